@@ -1,0 +1,100 @@
+"""All that the grid solver knows of a model. The compiler fills it in.
+
+Kernels take one array for each axis, and one for each input (the controls, then the disturbances). The
+arrays need only broadcast together. Each output has the broadcast shape of just those arguments that it
+depends on, with as many dimensions as they have, so an open mesh goes in and small tables come out.
+Outputs have the arguments' precision, float32 or float64. Kernels wrap periodic axes themselves, can be
+called from several threads at once, and can be pickled.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Arrays = Sequence[Array]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis of the grid. A periodic axis has no node at its upper end."""
+
+    name: str
+    lower: float
+    upper: float
+    points: int
+    periodic: bool = False
+    unit: str = ""
+
+    @property
+    def spacing(self) -> float:
+        return (self.upper - self.lower) / (self.points if self.periodic else self.points - 1)
+
+    @property
+    def nodes(self) -> Array:
+        return np.linspace(self.lower, self.upper, self.points, endpoint=not self.periodic)
+
+
+class Kernels(Protocol):
+    """The generated numexpr programs."""
+
+    def rates(self, states: Arrays, inputs: Arrays) -> tuple[Arrays, Array]:
+        """The dynamics f and the running cost c."""
+
+    def step(self, states: Arrays, inputs: Arrays, dt: float | Array) -> tuple[Arrays, Array]:
+        """F - s and C: the displacement and the cost of one Runge-Kutta step of time `dt`."""
+
+    def arc(self, states: Arrays, inputs: Arrays, cost: float, substeps: int) -> tuple[Arrays, Arrays]:
+        """The displacements along s' = f/c after half of `cost` and after all of it.
+
+        `substeps` is 1 or even. Where f or c is not defined beyond the domain, it is read at the wall.
+        """
+
+    def admit(self, states: Arrays, inputs: Arrays) -> Arrays:
+        """The inputs, saturated at limits that depend on the state. The three kernels above do this too."""
+
+    def endpoint(self, states: Arrays) -> Array:
+        """The endpoint cost Φ."""
+
+    def target(self, states: Arrays, spacing: Sequence[float]) -> Array:
+        """The target margin: about the signed distance in cells of this `spacing`, and <= 0 inside."""
+
+    def obstacle(self, states: Arrays, spacing: Sequence[float]) -> Array:
+        """The same margin for the obstacle, <= 0 inside. Only for a problem that has one."""
+
+
+class Sampler(Protocol):
+    """Stands in for one player's set of inputs with a few of its points."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    def samples(self, detail: int) -> Array:
+        """Shape (count, len(names)), with count >= 1 even for a player who has no inputs.
+
+        Detail 0 covers the extreme velocities f/c. Each further level doubles the density of the inputs
+        between them, which stand for a switch within a step. Inputs that the user sampled stay as given.
+        """
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A backward problem on a box. A forward model arrives here with its dynamics reversed."""
+
+    axes: tuple[Axis, ...]
+    clocked: bool  # The last axis is time, added by the compiler. Its upper end is no wall.
+    kind: Literal["reach", "avoid"]
+    budgets: tuple[float, ...]  # Ascending. The last may be inf.
+    kernels: Kernels
+    controls: Sampler
+    disturbances: Sampler
+    has_obstacle: bool
+    running_bound: float  # λ
+    endpoint_bound: float  # Λ
+    constant_endpoint: bool
+    horizon: float
+    depends: tuple[frozenset[int], ...]  # For each axis, the axes that its `arc` displacement depends on.
+    fingerprint: str  # Equal for equal equations, parameters, sets and budgets, in every process.

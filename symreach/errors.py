@@ -1,0 +1,41 @@
+"""Everything that a user can cause, by the stage that notices it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SymreachError(Exception):
+    """A fault in what the user gave. The message says where, what, and how to mend it."""
+
+
+class ModelError(SymreachError):
+    """A model file or a DSL model is malformed."""
+
+
+class CompileError(SymreachError):
+    """A well-formed model breaks an assumption of the method, such as c > 0."""
+
+
+class SolveError(SymreachError):
+    """The settings or the machine do not allow this solve."""
+
+
+class QueryError(SymreachError):
+    """A question to a solution is malformed, or goes beyond what was solved."""
+
+
+class FileError(SymreachError):
+    """A result, checkpoint or table of states cannot be read or written."""
+
+
+class SymreachWarning(UserWarning):
+    """The result stands, but something limits how far it can be trusted."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """One sentence that offers the nearest spelling, or else all the choices."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "None is declared."

@@ -1,0 +1,81 @@
+"""A model's mathematics with every name resolved: what the compiler reads.
+
+Definitions and `der(x)` are written out. Every symbol is a plain `Symbol(name, real=True)`. Parameters
+stay symbols in the expressions, and ranges hold their values.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+Kind = Literal["reach", "avoid", "forward"]
+
+
+@dataclass(frozen=True)
+class StateAxis:
+    symbol: sp.Symbol
+    lower: sp.Expr  # An exact number, such as 2*pi.
+    upper: sp.Expr
+    points: int
+    periodic: bool = False
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class InputAxis:
+    """A control or a disturbance. With `values` it takes only those, and the range is their span."""
+
+    symbol: sp.Symbol
+    lower: sp.Expr
+    upper: sp.Expr  # May equal `lower`.
+    samples: int | None = None
+    values: tuple[sp.Expr, ...] | None = None
+
+
+@dataclass(frozen=True)
+class InputSet:
+    """One player's inputs. The constraint may mention them, the states, the parameters and time."""
+
+    axes: tuple[InputAxis, ...] = ()
+    constraint: Boolean = sp.true
+
+    @property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        return tuple(axis.symbol for axis in self.axes)
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """The `[solver]` table. None leaves the choice to the compiler or the solver."""
+
+    method: Literal["front", "recursion"] | None = None
+    horizon: float | None = None
+    steps: int | None = None
+    order: int | None = None  # Of the Runge-Kutta step, 1 to 4.
+    substeps: int | None = None
+    memory_limit: int | None = None  # Bytes. Users may write "2GB" or "500 MiB".
+    latest_start: float | None = None  # The latest `time=` that a query may give.
+    time_points: int | None = None  # Nodes on the clock axis.
+
+
+@dataclass(frozen=True)
+class System:
+    states: tuple[StateAxis, ...]
+    dynamics: tuple[sp.Expr, ...]
+    target: Boolean  # The start set, for a forward model.
+    budgets: tuple[float, ...]  # Ascending and distinct. The last may be inf.
+    controls: InputSet = InputSet()
+    disturbances: InputSet = InputSet()
+    parameters: tuple[tuple[sp.Symbol, float], ...] = ()
+    time: sp.Symbol | None = None  # Set only if some expression mentions time.
+    running_cost: sp.Expr = sp.S.One
+    endpoint_cost: sp.Expr = sp.S.Zero
+    obstacle: Boolean = sp.false
+    kind: Kind = "reach"
+    solver: SolverOptions = SolverOptions()
+
+    @property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        return tuple(axis.symbol for axis in self.states)
