@@ -1,0 +1,189 @@
+"""From a file as people save it to plain tables, and from tables back to TOML."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from symreach.catalog import bundled_models
+from symreach.errors import ModelError, suggestion
+from symreach.model import limits
+from symreach.model.source import STRING, Source, excerpt, shorten
+from symreach.model.tokens import LOOKALIKES, NAME
+
+Document = dict[str, Any]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it starts with.
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_PIECE = re.compile(
+    rf"(?P<kept>{STRING}|#.*)"
+    r"""|["“”„](?P<double>[^"“”\n]*+)["“”]|['‘’](?P<single>[^'‘’\n]*+)['‘’]"""
+    r"""|(?P<open>["'“”„‘’].*)|[^"'“”„‘’#]+"""
+)
+_KEY = re.compile(rf"(?<![\w-])(?>{NAME})(?=[ \t]*[=.]|\][ \t]*$)", re.MULTILINE)
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+_DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){20}")
+
+# What the line of a TOML error may show, with its cause and its remedy.
+_NEAR_MISSES = (
+    (
+        r"=\s*[-+]?\d+,\d",
+        "a number has a decimal comma",
+        "Write a decimal point, as in 0.5, and lists in [ ].",
+    ),
+    (
+        r"[=\[,]\s*[-+]?(\.\d+|\d+\.)\s*([,\]}]|$)",
+        "a number lacks a digit",
+        "Write 0.5 for .5, and 5.0 for 5.",
+    ),
+    (r"=\s*(True|False|TRUE|FALSE|yes|no)\b", "a switch is misspelt", "Write true or false, in lower case."),
+    (r"^\s*(//|%|;)", "this is not a TOML comment", "Start a comment with #."),
+    (r"^\s*(\w+'|d\w+/dt|der\(\w+\))\s*=", "this is not a key", 'Name the state alone, as in x = "v".'),
+    (r"^\s*\w+\s*:|[{,]\s*\w+\s*:", "a key is followed by ':'", "Write key = value."),
+    (r"=\s*\([^()]*,", "a list is in round brackets", "Write it in square brackets, as in [-1, 1]."),
+    (r"\[[^\]]*\d\s*(;|\s)\s*[-+]?\d", "a list lacks a comma", "Separate its items with commas."),
+    (
+        r"^[^=\[]*$",
+        "this line is no key = value pair",
+        "Start a comment with #, and put a table's name in [ ].",
+    ),
+    (r"=\s*$", "a value is missing", "Write it after the = sign, on the same line."),
+    (r"=.*[\"']", "a quote is not closed", 'Close it on the same line, or use """ for several lines.'),
+    (r"\{[^}]*$", "an inline table is not closed", "Keep { ... } on one line."),
+    (r",\s*\}", "an inline table ends with a comma", "Remove the last comma."),
+    (r"=\s*[^\s\[{=]+[^=]*?\s\w+\s*=[^=]", "a comma is missing", "Separate the keys in { } with commas."),
+    (
+        r"=\s*(?=[^\s\[{])[^=,]*?([^\W\d]|[*/^(<>+]|\w\s*-)|=\s*\[[^\]]*([^\W\d]|[*/^(])",
+        "a formula or a text is not in quotes",
+        'Put it in double quotes, as in x = "y + x^2" or range = [0, "2*pi"].',
+    ),
+)
+
+
+def read_file(location: str | os.PathLike[str]) -> tuple[str, bytes]:
+    """The name to report and the content of a file, or else of the bundled model of that name."""
+    if not isinstance(location, str | os.PathLike):
+        raise ModelError(f"expected a path or the name of a bundled model, not {shorten(location)}")
+    name = os.fspath(location)
+    if "\n" in name:
+        raise ModelError("this is a model's text, not a path\nRead text with loads().")
+    bundled = bundled_models()
+    try:
+        path = Path(name).expanduser()
+        if (path.is_dir() or not path.exists()) and name.removesuffix(".toml") in bundled:
+            path = bundled[name.removesuffix(".toml")]
+            name = path.name
+        with path.open("rb") as file:
+            return name, file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        nearby = [str(other) for other in path.parent.glob("*.toml") if other.name != "pyproject.toml"]
+        hint = suggestion(name, [*nearby, *bundled])
+        raise ModelError(f"{name}: no such file or bundled model\n{hint}") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ModelError(f"{name}: cannot read it: {reason}\nGive the path of a model file.") from None
+
+
+def read_document(name: str, content: str | bytes) -> tuple[Document, Source]:
+    """The tables of a model file, and the source that errors in them will point into."""
+    if len(content) > limits.FILE_BYTES:
+        raise ModelError(
+            f"{name}: the file is too large: the limit is {limits.FILE_BYTES:,} bytes\n"
+            "Check that this is a model file, not a result."
+        )
+    text = content if isinstance(content, str) else _decode(name, content)
+    text = _PIECE.sub(_mend, re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\0")))
+    # tomllib takes quadratic time over a long dotted key.
+    outline = _PIECE.sub(lambda piece: "k" if piece["kept"] else piece[0], text)
+    try:
+        if not _DEEP_KEY.search(outline):
+            return tomllib.loads(text), Source(name, text)
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(_explain(name, text, str(error))) from None
+    except ValueError:
+        raise ModelError(f"{name}: a number has too many digits\nWrite it as in 1.5e20.") from None
+    except RecursionError:
+        pass
+    raise ModelError(f"{name}: lists or tables are nested too deeply\nA model needs three levels at most.")
+
+
+def write_document(document: Document) -> str:
+    """TOML with one line for each variable and each equation."""
+    blocks = [[_pair(key, value) for key, value in document.items() if not isinstance(value, dict)]]
+    for name, table in document.items():
+        if isinstance(table, dict) and table:
+            blocks.append([f"[{name}]", *(_pair(key, value) for key, value in table.items())])
+    return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def _pair(key: str, value: object) -> str:
+    return f"{tomli_w.dumps({key: 0}).rpartition(' = ')[0]} = {_inline(value)}"
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
+
+
+def _decode(name: str, content: bytes) -> str:
+    encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
+    if not encodings and b"\0" in content[:200].rstrip(b"\0"):
+        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if not re.search("[\0-\x08]", text.rstrip("\0")):
+            return text
+    raise ModelError(
+        f"{name}: this is not a text file in a known encoding\nGive a TOML file, saved as UTF-8."
+    )
+
+
+def _mend(piece: re.Match[str]) -> str:
+    """Undo what word processors do to the text between strings, and quote keys such as θ for TOML."""
+    if piece["kept"] or piece["open"]:
+        return piece[0]
+    if piece["double"] is not None:
+        return f'"{piece["double"]}"'
+    if piece["single"] is not None:
+        return f"'{piece['single']}'"
+    text = re.sub(r"[^\S\n\t]", " ", _INVISIBLE.sub("", piece[0])).translate(LOOKALIKES)
+
+    def quote(key: re.Match[str]) -> str:
+        in_list = text[key.end()] == "]" and text[key.start() - 1] != "."
+        return key[0] if key[0].isascii() or in_list else f'"{key[0]}"'
+
+    return _KEY.sub(quote, text)
+
+
+def _explain(name: str, text: str, complaint: str) -> str:
+    """tomllib's complaint, as the mistake that most likely caused it."""
+    lines = text.rstrip().split("\n")
+    found = re.search(r"\(at line (\d+), column (\d+)\)", complaint)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1]
+    column = min(int(found[2]) - 1, len(line)) if found else len(line)
+    complaint = complaint.partition(" (at ")[0]
+    if re.search("overwrite|twice|Duplicate|redefine|immutable", complaint):
+        cause, hint, column = "a key or a table is given twice", "Keep one of the two.", 0
+    elif re.search(r"Unescaped|hex value", complaint):
+        cause, hint = "a string has a backslash", "Double it, or put the text in single quotes."
+    else:
+        bare = re.sub(rf"({STRING})|#.*", lambda piece: "0" if piece[1] else "", line[:500])
+        misses = ((cause, hint) for pattern, cause, hint in _NEAR_MISSES if re.search(pattern, bare))
+        cause, hint = next(misses, ("this is not valid TOML", "Check the commas and brackets up to here."))
+        cause += f" ({complaint[:1].lower()}{complaint[1:100]})"
+    return f"{name}, line {number}: {cause}\n{excerpt(line, (column, column + 1))}\n{hint}"

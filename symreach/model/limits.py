@@ -1,0 +1,15 @@
+"""The limits that keep reading a model quick. docs/model-format.md lists them."""
+
+FILE_BYTES = 1_000_000
+FORMULA_CHARACTERS = 20_000
+MODEL_CHARACTERS = 100_000  # In all formulas together.
+NESTING = 50  # Brackets, signs and powers within one another, as written.
+DEPTH = 100  # Levels of operations, with definitions written out.
+OPERATIONS = 20_000  # Numbers, names and operations in one formula, with definitions written out.
+EXPONENT = 1000
+DIGITS = 1000  # Of an exact number's numerator or denominator.
+INNER_CHOICES = 4  # `where` calls inside one comparison in the condition of another.
+NAME_CHARACTERS = 100
+TABLE_ENTRIES = 1000  # Keys in a table, or items in a list.
+STATES = 6
+COUNT = 10**9  # Points, samples and steps.
