@@ -1,0 +1,102 @@
+"""Runs a program on numexpr's virtual machine."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numexpr
+import numpy as np
+
+from symreach.compiler.codegen.schedule import Program
+from symreach.contract import Array
+
+Compiler = Callable[[str, tuple[bool, ...], type], Callable[..., Array]]
+
+# A compiled numexpr object holds scratch memory, so no two threads may run it at once. Each call borrows a
+# whole cache of them. Constants are operands, so equal forms are compiled once for all kernels and stages.
+_idle_compilers: list[Compiler] = []
+
+
+class Kernel:
+    """Takes one array or number for each argument, and returns a tuple of new arrays.
+
+    An output has the broadcast shape of the arguments that it depends on, and as many dimensions as the
+    argument with the most. It is float32 if all the arrays given are, and otherwise float64.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        with np.errstate(over="ignore"):
+            self._constants = {
+                precision: [np.array(value, precision) for value in program.constants]
+                for precision in (np.float32, np.float64)
+            }
+
+    @property
+    def source(self) -> str:
+        return self._program.source
+
+    @property
+    def depends(self) -> tuple[frozenset[int], ...]:
+        """For each output, the positions of the arguments that it depends on."""
+        return self._program.depends
+
+    def __call__(self, *arguments: Array | float) -> tuple[Array, ...]:
+        program = self._program
+        if len(arguments) != len(program.labels):
+            raise TypeError(f"{program.name} takes {len(program.labels)} arguments, not {len(arguments)}")
+        precision = self._precision(arguments)
+        arrays = [np.asarray(argument, precision) for argument in arguments]
+        dimensions = max((array.ndim for array in arrays), default=0)
+        if all(array.size for array in arrays):
+            outputs = self._run(arrays, precision)
+        else:
+            outputs = self._run_empty(arrays, precision)
+        return tuple(output.reshape((1,) * (dimensions - output.ndim) + output.shape) for output in outputs)
+
+    def _precision(self, arguments: Sequence[Array | float]) -> type:
+        types = {
+            argument.dtype.type
+            for index, argument in enumerate(arguments)
+            if isinstance(argument, np.ndarray | np.float32) and index not in self._program.scalars
+        }
+        return np.float32 if types == {np.float32} else np.float64
+
+    def _run(self, arrays: list[Array], precision: Any) -> list[Array]:
+        slots: list[Any] = [*arrays, *self._constants[precision]]
+        first_result = len(slots)
+        try:
+            compiler = _idle_compilers.pop()
+        except IndexError:
+            compiler = lru_cache(maxsize=1024)(_compile)
+        for statement in self._program.statements:
+            compiled = compiler(statement.form, statement.booleans, precision)
+            slots.append(
+                compiled(*[slots[slot] for slot in statement.operands], order="C", ex_uses_vml=False)
+            )
+            for slot in statement.expired:
+                slots[slot] = None
+        _idle_compilers.append(compiler)
+        outputs = self._program.outputs
+        return [
+            slots[slot].copy() if slot < first_result or slot in outputs[:index] else slots[slot]
+            for index, slot in enumerate(outputs)
+        ]
+
+    def _run_empty(self, arrays: list[Array], precision: type) -> list[Array]:
+        """numexpr does not broadcast empty arrays, so run on stand-ins and cut the results."""
+        stand_ins = [
+            array if array.size else np.zeros([length or 1 for length in array.shape], precision)
+            for array in arrays
+        ]
+        return [
+            np.broadcast_to(output, np.broadcast_shapes(*(arrays[index].shape for index in depends))).copy()
+            for output, depends in zip(self._run(stand_ins, precision), self.depends, strict=True)
+        ]
+
+
+def _compile(form: str, booleans: tuple[bool, ...], precision: type) -> Callable[..., Array]:
+    number = float if precision is np.float32 else np.float64  # numexpr's `float` is single precision.
+    signature = [(f"x{index}", bool if boolean else number) for index, boolean in enumerate(booleans)]
+    text = form.format(*(name for name, _ in signature))
+    return numexpr.NumExpr(text, signature, optimization="none", truediv=True)
