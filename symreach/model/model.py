@@ -207,12 +207,14 @@ class Model:
         parameters: Mapping[str, Value] | None = None,
         points: int | Iterable[int] | None = None,
         budgets: Value | Iterable[Value] = None,
+        solver: Mapping[str, Value] | None = None,
     ) -> "Model":
-        """A checked copy with other parameter values, points (one count, or one per axis) or budgets.
+        """A checked copy with other parameters, points (one count, or one per axis), budgets or solver keys.
 
         Ranges, values and budgets that are written with parameters follow them.
         """
         changes: dict[Key, Any] = {} if budgets is None else {("problem", "budgets"): budgets}
+        changes |= {("solver", key): value for key, value in (solver or {}).items()}
         with Source(self._source.name).reporting():
             changes |= self._parameter_changes(parameters) | self._point_changes(points)
             document = copy.deepcopy(self._document)

@@ -1,0 +1,1 @@
+"""The grid solver. It knows no SymPy and no particular model, only `symreach.contract`."""

@@ -1,0 +1,62 @@
+"""A solved field with its model: what the code behind `Solution` works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symreach.compiler import CompiledModel
+from symreach.contract import Array, Axis, Problem
+from symreach.errors import QueryError
+from symreach.model import Model
+from symreach.results.arguments import as_rows
+from symreach.solver.field import Field
+from symreach.solver.reading import Reader
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    compiled: CompiledModel
+    field: Field
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solved, (self.compiled, self.field)
+
+    @property
+    def model(self) -> Model:
+        return self.compiled.model
+
+    @property
+    def problem(self) -> Problem:
+        return self.compiled.problem
+
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader(self.problem, self.field)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """Without the clock."""
+        return self.field.grid.axes[: len(self.model.system.states)]
+
+    def points(self, states: ArrayLike, time: ArrayLike) -> tuple[Array, bool]:
+        """Rows on the solver's grid, and whether a single state was given."""
+        rows, single = as_rows(states, [axis.name for axis in self.axes])
+        if self.problem.clocked:
+            rows = np.column_stack([rows, self.times(time, len(rows))])
+        return rows, single
+
+    def times(self, time: ArrayLike, count: int) -> Array:
+        times = as_rows(time, ["t"], "time")[0][:, 0]
+        if len(times) not in (1, count):
+            raise QueryError(f"Give one time, or one for each of the {count} states, not {len(times)}.")
+        if self.problem.clocked and len(times):
+            latest = self.field.grid.axes[-1].upper - self.field.plan.horizon
+            if times.min() < 0 or times.max() > latest * (1 + 1e-9):
+                raise QueryError(
+                    f"This solution answers start times from 0 to {latest:.6g}. "
+                    "For later ones, set latest_start in the model's [solver] table and solve again."
+                )
+        return np.broadcast_to(times, count)

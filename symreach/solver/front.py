@@ -1,0 +1,214 @@
+"""The front method: with cost as the clock, carry a continuous V whose zero sublevel set is the reachable set."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symreach.contract import Array, Problem
+from symreach.solver.encounters import Spread, entries_for_a_node, find_encounters
+from symreach.solver.field import Plan
+from symreach.solver.grid import Box, Grid, box_shape, chunks, slices, strides
+from symreach.solver.layers import boundary_layer, reconcile, round_down
+from symreach.solver.margins import Margins
+from symreach.solver.native import closing
+from symreach.solver.native.bellman import Encounters, Rule
+from symreach.solver.native.front import Output, mark_readers, sweep
+from symreach.solver.native.layout import Window
+from symreach.solver.slab import State
+from symreach.solver.tables import BlockStore, BlockTables, Tabulator
+from symreach.solver.threads import in_parallel, thread_count
+from symreach.solver.tiles import BlockTiles, survey, tile_count, tile_slab
+from symreach.solver.windows import flat, halo_rows, make_window, walls
+
+_CLOSING_LAYERS = 3
+_TRUSTED = 0.75  # Cells. Around a thin target, V below this may be the flat floor.
+_WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
+
+
+@dataclass(frozen=True)
+class _Block:
+    tables: BlockTables
+    met: Encounters
+
+    @property
+    def bytes(self) -> int:
+        return self.tables.native.data.nbytes + sum(array.nbytes for array in self.met[1:])
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """What is kept of a block even when its tables are not."""
+
+    tiles: BlockTiles
+    rows_behind: int
+    rows_before: int
+    stopping: tuple[
+        float, float
+    ]  # The budgets, above the first, between which stopping in the target changes.
+
+
+def blend_partners(samples: Array) -> Array:
+    """For each sample, the next one either way along each input, where all other inputs are equal."""
+    partners: list[list[int]] = [[] for _ in samples]
+    for column in range(samples.shape[1]):
+        others = np.delete(samples, column, axis=1)
+        order = np.lexsort((samples[:, column], *others.T))
+        for place in np.flatnonzero((others[order[1:]] == others[order[:-1]]).all(axis=1)):
+            partners[order[place]].append(order[place + 1])
+            partners[order[place + 1]].append(order[place])
+    width = max(map(len, partners))
+    return np.array([row + [-1] * (width - len(row)) for row in partners], np.int64)
+
+
+class FrontSlab:
+    def __init__(self, problem: Problem, plan: Plan, rows: range, memory_limit: int) -> None:
+        self.problem, self.plan, self.rows = problem, plan, rows
+        self.grid = Grid(problem.axes)
+        self._box = (rows, *self.grid.box[1:])
+        self._walls = walls(problem)
+        self._margins, self._tabulator = Margins(problem, plan), Tabulator(problem, plan)
+        self._tiling = tile_slab(self.grid, self._box)
+        self._partners = blend_partners(np.array(plan.controls))
+        self._summaries: dict[Box, _Summary] = {}
+        self._blocks = BlockStore(self._build, lambda block: block.bytes, memory_limit)
+        for box in self._tabulator.blocks(
+            self._box, memory_limit, self._tiling.size, entries_for_a_node(self._margins)
+        ):
+            self._blocks[box]
+        stencil = 3 + plan.thin_target * _CLOSING_LAYERS * closing.REACH
+        behind = max(summary.rows_behind for summary in self._summaries.values())
+        before = max(summary.rows_before for summary in self._summaries.values())
+        self.reads = halo_rows(self.grid, rows, behind + stencil, before + stencil)
+
+    def begin(self) -> State:
+        level, values = (np.empty(box_shape(self._box), np.float32) for _ in range(2))
+        for chunk in chunks(self._box, 1 << 20):
+            level[slices(chunk, self._box)], values[slices(chunk, self._box)] = self._margins.initial(chunk)
+        return State(level, values)
+
+    def advance(self, state: State, level: Array) -> None:
+        plan = self.plan
+        if plan.thin_target and state.steps:
+            self._close(state, level)
+        if plan.keep_history:
+            state.history.append(state.level.copy())
+        window = make_window(self.grid, self._walls, self.reads, level)
+        if state.changed is None:
+            state.changed = self._tiles_of(np.flatnonzero(state.level < np.float32(plan.band)))
+        spent = state.steps * plan.step
+        active = {
+            box: self._active_tiles(summary, state.changed, spent) for box, summary in self._summaries.items()
+        }
+        state.changed = changed = np.zeros_like(state.changed)
+        out = Output(flat(self._box), state.level.ravel(), state.values.ravel(), changed, plan.start + spent)
+        self._sweep(window, active, spent, 1.0, out)
+        state.steps += 1
+        for budget in self.problem.budgets[len(state.layers) :]:
+            part = (budget - plan.start - spent) / plan.step
+            if part > 1:
+                break
+            partial = state.level.copy() if part >= 0 else np.full_like(state.level, plan.band)
+            if 0 <= part < 1:
+                moved = {box: tiles[changed[tiles]] for box, tiles in active.items()}
+                self._sweep(window, moved, spent, part, out._replace(level=partial.ravel()))
+            self._keep_layer(state, partial, budget)
+        state.moving = bool(changed.any()) or any(
+            spent <= each.stopping[1] for each in self._summaries.values()
+        )
+
+    def finish(self, state: State) -> None:
+        for budget in self.problem.budgets[len(state.layers) :]:
+            self._keep_layer(state, state.level, budget)
+        if self.plan.keep_history:
+            state.history.append(state.level.copy())
+        limit = self.problem.running_bound * self.plan.horizon + self.problem.endpoint_bound
+        state.values[state.values > round_down(limit)] = np.inf
+
+    def _build(self, box: Box) -> _Block:
+        tables = self._tabulator.build(box)
+        spreads = in_parallel(Spread.of, tables.views)
+        met = find_encounters(self._margins, tables, spreads)
+        if box not in self._summaries:
+            costs = met.records[..., 1::2]
+            stopping = (math.inf, -math.inf)
+            if costs.size and self.problem.constant_endpoint:
+                stopping = (0.0, 0.0)
+            elif costs.size:
+                rate, plan = self._margins.rate, self.plan
+                stopping = (
+                    float(costs.min()) - plan.band / rate - plan.step,
+                    float(costs.max()) + plan.depth / rate,
+                )
+            tiles = survey(self._tiling, box, spreads, met.target_rows)
+            behind, before = math.ceil(-spreads[0].least.min()), math.ceil(spreads[0].greatest.max())
+            self._summaries[box] = _Summary(tiles, behind, before, stopping)
+        return _Block(tables, met)
+
+    def _tiles_of(self, places: Array) -> Array:
+        """Flags for the tiles that hold these of the slab's nodes."""
+        flags = np.zeros(tile_count(self._tiling), bool)
+        nodes = np.unravel_index(places, box_shape(self._box))
+        flags[
+            sum(
+                index // size * step
+                for index, size, step in zip(nodes, self._tiling.size, self._tiling.strides, strict=True)
+            )
+        ] = True
+        return flags
+
+    def _active_tiles(self, summary: _Summary, changed: Array, spent: float) -> Array:
+        tiles = summary.tiles
+        active = np.empty(len(tiles.numbers), bool)
+        mark_readers(self._tiling, changed, tiles.numbers, tiles.reach, active)
+        if summary.stopping[0] <= spent <= summary.stopping[1]:
+            active |= tiles.near_target
+        return tiles.numbers[active]
+
+    def _sweep(
+        self, window: Window, active: dict[Box, Array], spent: float, part: float, out: Output
+    ) -> None:
+        plan = self.plan
+        reals = map(np.float32, (plan.band, plan.depth, spent, plan.step, self._margins.rate))
+        rule = Rule(self.problem.kind == "avoid", *reals, self._partners)  # type: ignore[call-arg]
+        for box, tiles in active.items():
+            if len(tiles):
+                self._sweep_block(window, self._blocks[box], rule, tiles, np.float32(part), out)
+
+    def _sweep_block(
+        self, window: Window, block: _Block, rule: Rule, tiles: Array, part: np.float32, out: Output
+    ) -> None:
+        work = len(tiles) * math.prod(self._tiling.size) * len(self.plan.controls)
+        shares = int(np.clip(work // _WORK_FOR_A_THREAD, 1, thread_count() * (1 if work < 1e6 else 4)))
+        in_parallel(
+            lambda share: sweep(window, block.tables.native, block.met, rule, self._tiling, share, part, out),
+            np.array_split(tiles, shares),
+        )
+
+    def _keep_layer(self, state: State, level: Array, budget: float) -> None:
+        # A safety filter needs the distance to the largest unsafe set, not only its boundary.
+        thick = self.problem.kind == "avoid" and budget == self.problem.budgets[-1]
+        reconcile(state.values, level, budget)
+        state.layers.append(boundary_layer(self.grid, self.plan, self.rows, level, budget, thick))
+
+    def _close(self, state: State, level: Array) -> None:
+        plan, before = self.plan, state.level.copy()
+        cells = level.reshape(-1)
+        trusted = cells >= _TRUSTED
+        nodes = np.flatnonzero(~trusted & (cells > np.float32(-plan.depth)))
+        periodic = (False, *self.grid.periodic[1:])
+        for _ in range(_CLOSING_LAYERS):
+            result = np.empty(len(nodes), np.float32)
+            closing.continue_inward(
+                cells, trusted, level.shape, strides(level.shape), periodic, nodes, result
+            )
+            found = ~np.isnan(result)
+            cells[nodes[found]], trusted[nodes[found]] = np.maximum(result[found], -plan.depth), True
+            nodes = nodes[~found]
+        state.level[...] = level[self.rows.start - self.reads.start :][: len(self.rows)]
+        lowered = np.flatnonzero(state.level < before)
+        if state.changed is not None:
+            state.changed |= self._tiles_of(lowered)
+        taken = lowered[(state.level.flat[lowered] <= 0) & (before.flat[lowered] > 0)]
+        earlier = np.minimum(-state.level.flat[taken] / plan.speed, plan.step)
+        state.values.flat[taken] = plan.start + state.steps * plan.step - earlier

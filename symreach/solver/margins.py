@@ -1,0 +1,116 @@
+"""The target, the obstacle and Φ as the front method reads them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from symreach.contract import Array, Arrays, Problem
+from symreach.solver.field import Plan
+from symreach.solver.grid import Box, Grid, box_shape, chunks
+from symreach.solver.tables import require_finite
+
+_RESOLVED_DEPTH = 1.0  # Cells. A set is thin where no node nearby lies this deep in it.
+_THIN_SLACK = 0.02  # Cells added to a thin obstacle, so that one of no thickness blocks too.
+_THIN_STEEPNESS = 150.0  # Makes even that much of it look a few cells deep.
+
+
+def axes_read(grid: Grid, function: Callable[[Arrays], Array]) -> tuple[int, ...]:
+    shape = function(grid.mesh((range(2),) * grid.ndim)).shape
+    return tuple(axis for axis, length in enumerate(shape) if length > 1)
+
+
+def is_thin(
+    grid: Grid, margin: Callable[[Arrays, tuple[float, ...]], Array], depth: float = _RESOLVED_DEPTH
+) -> bool:
+    """Whether the margin at the nodes has a local minimum so shallow that the set may slip between them."""
+    axes = axes_read(grid, lambda states: margin(states, grid.spacing))
+    for box in chunks(
+        tuple(part if axis in axes else range(1) for axis, part in enumerate(grid.box)), 1 << 22
+    ):
+        # One more node on each side: the same one at a wall, the next one around a periodic axis.
+        nodes = [
+            line.take(np.arange(part.start - 1, part.stop + 1), mode="wrap" if wraps else "clip")
+            for line, part, wraps in zip(grid.nodes, box, grid.periodic, strict=True)
+        ]
+        values = margin(np.ix_(*nodes), grid.spacing)
+        inner = [slice(1, -1) if axis in axes else slice(None) for axis in range(grid.ndim)]
+        centre = values[tuple(inner)]
+        shallow = (centre > 1e-6 - depth) & (centre <= math.sqrt(len(axes)) / 2 + 0.05)
+        for axis in axes:
+            for side in (slice(None, -2), slice(2, None)):
+                shallow &= centre <= values[(*inner[:axis], side, *inner[axis + 1 :])] + 1e-6
+        if shallow.any():
+            return True
+    return False
+
+
+@dataclass(frozen=True)
+class Margins:
+    problem: Problem
+    plan: Plan
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.problem.axes)
+
+    @cached_property
+    def target_axes(self) -> tuple[int, ...]:
+        return axes_read(self.grid, self.target)
+
+    @cached_property
+    def obstacle_axes(self) -> tuple[int, ...]:
+        return axes_read(self.grid, self.obstacle) if self.problem.has_obstacle else ()
+
+    @cached_property
+    def endpoint_axes(self) -> tuple[int, ...]:
+        return axes_read(self.grid, self.problem.kernels.endpoint)
+
+    @property
+    def rate(self) -> float:
+        """Cells of margin for one unit of cost over the budget."""
+        return math.inf if self.problem.constant_endpoint else self.plan.speed
+
+    @property
+    def clearance(self) -> float:
+        """How far from the obstacle a step must end. No cell that a thin one cuts may be interpolated in."""
+        return math.sqrt(len(self.obstacle_axes)) if self.plan.thin_obstacle else 0.0
+
+    def target(self, states: Arrays) -> Array:
+        return self.problem.kernels.target(states, self.grid.spacing)
+
+    def obstacle(self, states: Arrays) -> Array:
+        return self.problem.kernels.obstacle(states, self.grid.spacing)
+
+    def hazard(self, obstacle_margin: Array) -> Array:
+        """What V is raised to where the obstacle has this margin."""
+        if not self.plan.thin_obstacle:
+            return -obstacle_margin
+        depth = _THIN_SLACK - obstacle_margin
+        return np.where(depth > 0, _THIN_STEEPNESS * depth, depth)
+
+    def endpoint(self, states: Arrays, dtype: DTypeLike = np.float32) -> Array:
+        """Φ above the first budget. Beyond a wall, where it may be undefined, it is read at the wall."""
+        held = [
+            state if axis.periodic else state.clip(axis.lower, axis.upper)
+            for state, axis in zip(states, self.grid.axes, strict=True)
+        ]
+        return (self.problem.kernels.endpoint(held) - self.plan.start).astype(dtype)
+
+    def initial(self, box: Box) -> tuple[Array, Array]:
+        """V at the first budget, and W where that is known."""
+        level, values = (np.empty(box_shape(box), np.float32) for _ in range(2))
+        states = self.grid.mesh(box)
+        margin = self.target(states)
+        if self.problem.has_obstacle:
+            margin = np.maximum(margin, self.hazard(self.obstacle(states)))
+        if not self.problem.constant_endpoint:
+            cost = self.endpoint(states)
+            require_finite(self.grid, box, "The endpoint cost", ~np.isfinite(cost) & (margin <= 0))
+            margin = np.fmax(margin, self.rate * cost)
+        level[...] = margin.clip(-self.plan.depth, self.plan.band)
+        values[...] = np.where(margin <= 0, self.plan.start, np.inf)
+        return level, values

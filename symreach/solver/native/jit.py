@@ -1,0 +1,32 @@
+"""How the solver's kernels are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# These fast-math flags keep inf and nan. No kernel allocates, so none needs reference counts (`_nrt`),
+# which would cost an atomic operation for each array that is passed to an inner function.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "_nrt": False}
+
+_SOURCES = hashlib.sha1(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
+
+def kernel(function: Function) -> Function:
+    """An entry point, cached on disk wherever numba finds a place that it can write to."""
+    # numba watches only the entry point's own file. A name that covers the folder rules out a stale callee.
+    function.__qualname__ += f"_{_SOURCES.hexdigest()[:8]}"
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """A function that only kernels call. LLVM inlines it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))

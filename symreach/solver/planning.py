@@ -1,0 +1,222 @@
+"""Choose the step, the substeps and the input samples from the model and the grid."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from symreach.contract import Array, Problem, Sampler
+from symreach.errors import SolveError
+from symreach.solver.field import Method, Plan
+from symreach.solver.grid import Grid
+from symreach.solver.margins import is_thin
+from symreach.solver.probes import Probes, place_probes
+
+import os
+
+
+def T(name, default):
+    return float(os.environ.get(name, default))
+
+
+# Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
+# the second with their length, and they balance when a step crosses about the square root of an axis's cells.
+_CELLS_A_STEP = T("CELLS", 0.6)
+_RECURSION_CELLS_A_STEP = 2.0
+_FEWEST_STEPS = 3
+_MOST_STEPS = 100_000
+_CROSSINGS_TO_CONVERGE = 200  # Of the domain, at the typical speed.
+_MOST_SUBSTEPS = 16
+_MOST_DETAIL = 4
+# Tolerances, in cells.
+_PARABOLA_ERROR = T("PARA", 0.15)
+_INTEGRATION_ERROR = T("INTE", 0.03)
+_ROUNDING_ERROR = 0.002
+_SAMPLE_GAP = T("GAP", 1.5)
+
+
+def make_plan(
+    problem: Problem,
+    method: Method,
+    steps: int | None = None,
+    substeps: int | None = None,
+    keep_history: bool = False,
+) -> Plan:
+    probes = place_probes(problem)
+    if method == "recursion":
+        return _plan_recursion(problem, probes, steps, keep_history)
+    return _plan_front(problem, probes, steps, substeps, keep_history)
+
+
+def _plan_recursion(problem: Problem, probes: Probes, steps: int | None, keep_history: bool) -> Plan:
+    beyond = {
+        "disturbances": bool(problem.disturbances.names),
+        "an obstacle": problem.has_obstacle,
+        'kind = "avoid"': problem.kind == "avoid",
+        "an infinite budget": math.isinf(problem.budgets[-1]),
+        "keep_history": keep_history,
+        "a target thinner than the grid's cells": is_thin(
+            Grid(problem.axes), problem.kernels.target, depth=0
+        ),
+    }
+    for feature, present in beyond.items():
+        if present:
+            raise SolveError(
+                f"The method 'recursion' cannot take {feature}. Use the default method, 'front'."
+            )
+    in_time, in_cost = map(_typical_length, probes.velocities())
+    steps = steps or max(_FEWEST_STEPS, math.ceil(problem.horizon * in_time / _RECURSION_CELLS_A_STEP))
+    step = problem.horizon / _within_reason(steps)
+    return Plan(
+        method="recursion",
+        horizon=problem.horizon,
+        start=problem.endpoint_bound,
+        step=step,
+        steps=steps,
+        substeps=1,
+        controls=_rows(problem.controls.samples(1)),
+        disturbances=_rows(problem.disturbances.samples(0)),
+        precision=_precision(probes, step * problem.running_bound, 1),
+        speed=in_cost or 1.0,
+    )
+
+
+def _plan_front(
+    problem: Problem, probes: Probes, steps: int | None, substeps: int | None, keep_history: bool
+) -> Plan:
+    grid = Grid(problem.axes)
+    span = problem.running_bound * problem.horizon
+    points = grid.size ** (1 / grid.ndim)
+    speed = _typical_length(probes.velocities()[1]) or 1.0
+    thin_target = is_thin(grid, problem.kernels.target)
+    # Where Φ varies, the march starts one step early, so that V is smooth across its first zero level.
+    lead = 0 if problem.constant_endpoint else 1
+    if steps and math.isfinite(span):
+        step = span / max(steps - lead, 1)
+    else:
+        step = min(_CELLS_A_STEP * math.sqrt(points) / speed, span / _FEWEST_STEPS)
+        if thin_target:  # Such a set takes shape only after the first step.
+            step = np.clip((problem.budgets[0] - problem.endpoint_bound) / 2, step / 4, step).item()
+        step = _shorten_until_parabolic(probes, step)
+    if math.isfinite(span):
+        steps = _within_reason(lead + math.ceil(span / step - 1e-9))
+    substeps = (
+        _choose_substeps(probes, step) if substeps is None else substeps + (substeps > 1) * (substeps % 2)
+    )
+    controls, disturbances = _choose_samples(problem, probes, step, substeps, thin_target)
+    return Plan(
+        method="front",
+        horizon=problem.horizon,
+        start=problem.endpoint_bound - lead * step,
+        step=step,
+        steps=steps or min(_MOST_STEPS, math.ceil(_CROSSINGS_TO_CONVERGE * points / (speed * step))),
+        substeps=substeps,
+        controls=_rows(controls),
+        disturbances=_rows(disturbances),
+        precision=_precision(probes, step, substeps),
+        speed=speed,
+        band=T("BAND", max(3.0, 0.5 * math.sqrt(points))),
+        depth=T("DEPTH", max(3.0, 0.5 * math.sqrt(points))),
+        thin_target=thin_target,
+        thin_obstacle=problem.has_obstacle and is_thin(grid, problem.kernels.obstacle),
+        keep_history=keep_history,
+    )
+
+
+def _rows(samples: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, samples.tolist()))
+
+
+def _within_reason(steps: int) -> int:
+    if steps > _MOST_STEPS:
+        raise SolveError(
+            f"This solve would take {steps:,} steps, and the most allowed is {_MOST_STEPS:,}. "
+            "Lower the budgets, or use budgets = [inf] to stop when the set no longer grows."
+        )
+    return steps
+
+
+def _length(shift: Array) -> Array:
+    return np.sqrt((shift * shift).sum(axis=0))
+
+
+def _typical_length(shift: Array) -> float:
+    """The median, over the states that move at all, of the longest shift."""
+    longest = np.nan_to_num(_length(shift)).max(axis=(0, 1))
+    return float(np.median(longest[longest > 0])) if longest.any() else 0.0
+
+
+def _error(probes: Probes, end: Array, difference: Array) -> float:
+    """Nearly the greatest difference among the paths that stay in the domain."""
+    errors = np.nan_to_num(_length(difference)[probes.stays(end)], nan=1e9)
+    return float(np.sort(errors)[int(0.98 * len(errors))]) if len(errors) else 0.0
+
+
+def _shorten_until_parabolic(probes: Probes, step: float) -> float:
+    """The sweep follows a parabola through a step's start, middle and end. Try it at the quarter."""
+    for _ in range(5):
+        (middle, end), (quarter, _) = probes.arc(step, 2), probes.arc(step / 2, 1)
+        error = _error(probes, middle, quarter - (0.75 * middle - 0.125 * end))
+        if error <= _PARABOLA_ERROR:
+            break
+        step *= max(0.9 * (_PARABOLA_ERROR / error) ** (1 / 3), 0.5)
+    return step
+
+
+def _choose_substeps(probes: Probes, step: float) -> int:
+    substeps, (_, end) = 1, probes.arc(step, 1)
+    while substeps < _MOST_SUBSTEPS:
+        _, finer = probes.arc(step, 2 * substeps)
+        if _error(probes, finer, finer - end) <= _INTEGRATION_ERROR:
+            break
+        substeps, end = 2 * substeps, finer
+    return substeps
+
+
+def _precision(probes: Probes, step: float, substeps: int) -> Literal["float32", "float64"]:
+    """float32, unless it is too coarse for the coordinates or for the model's arithmetic."""
+    axes = probes.problem.axes
+    resolution = (
+        max(max(abs(axis.lower), abs(axis.upper)) / axis.spacing for axis in axes) * np.finfo(np.float32).eps
+    )
+    (_, single), (_, double) = probes.arc(step, substeps, "float32"), probes.arc(step, substeps)
+    return (
+        "float32"
+        if max(resolution, _error(probes, double, single - double)) <= _ROUNDING_ERROR
+        else "float64"
+    )
+
+
+def _choose_samples(
+    problem: Problem, probes: Probes, step: float, substeps: int, thin_target: bool
+) -> tuple[Array, Array]:
+    """With one player in the open, the sweep blends neighbouring samples, and few are needed.
+
+    Otherwise a player gets samples until their steps end close together, or a node would cost too much.
+    """
+    game = len(problem.disturbances.samples(0)) > 1
+    chosen = {
+        "controls": problem.controls.samples(int(T("DETAIL", 0))),
+        "disturbances": problem.disturbances.samples(0),
+    }
+    if game or thin_target or problem.has_obstacle or problem.kind == "avoid":
+        most = {1: 4096, 2: 512, 3: 128}.get(len(problem.axes), 64)
+        players: dict[str, Sampler] = {"controls": problem.controls, "disturbances": problem.disturbances}
+        for detail in range(1, _MOST_DETAIL + 1):
+            for name, sampler in players.items():
+                _, end = replace(probes, states=probes.states[:, ::16], **{name: chosen[name]}).arc(
+                    step, substeps
+                )
+                if _gap(end[:, :, 0] if name == "controls" else end[:, 0]) > _SAMPLE_GAP:
+                    finer = {**chosen, name: sampler.samples(detail)}
+                    chosen = finer if math.prod(map(len, finer.values())) <= most else chosen
+    return chosen["controls"], chosen["disturbances"]
+
+
+def _gap(ends: Array) -> float:
+    """How far the loneliest of a player's landing points is from the next, at a typical state."""
+    if ends.shape[1] == 1:
+        return 0.0
+    distances = np.nan_to_num(_length(ends[:, :, None] - ends[:, None]))
+    return float(np.median(np.partition(distances, 1, axis=1)[:, 1].max(axis=0)))

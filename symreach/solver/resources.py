@@ -1,0 +1,90 @@
+"""What a solve will take, in memory and in time, before any of it is spent."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from symreach.contract import Problem
+from symreach.errors import SolveError
+from symreach.solver.field import Method, Plan
+from symreach.solver.grid import Grid
+from symreach.solver.tables import Tabulator
+from symreach.solver.threads import thread_count
+
+# Bytes for each node beside the window. `front`: V, W, V at a budget, the index of encounters, and masks.
+_NODE_BYTES = {"front": 21, "recursion": 5}
+_INTERPRETER_BYTES = 250 << 20  # Python with SymPy, numba and the kernels loaded.
+# Nanoseconds on one core of the benchmark machine.
+_TABLE_ENTRY_TIME = 8.0
+_INTERPOLATION_TIME = {1: 10.0, 2: 12.0, 3: 20.0, 4: 30.0, 5: 45.0, 6: 70.0}
+_RECURSION_SPEEDUP = 3.0  # Its interpolation is linear and its step straight.
+_VISITS = 8.0  # A node near the front is swept about this often before the front has passed.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    memory: int  # Peak bytes of the process.
+    seconds: (
+        float  # Without compilation. How much of the grid the sets will fill is unknown, so this is rough.
+    )
+
+
+def available_memory() -> int:
+    """Free bytes, within the limit of a container if there is one."""
+    available = psutil.virtual_memory().available
+    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path(name).read_text()))
+    return int(available)
+
+
+def array_bytes(grid: Grid, method: Method, copies: int = 0) -> int:
+    """All but the tables. `copies` counts further float32 arrays."""
+    return grid.size * (_NODE_BYTES[method] + 4 * copies) + 4 * math.prod(points + 3 for points in grid.shape)
+
+
+def require_room(grid: Grid, method: Method, available: int, copies: int = 0) -> int:
+    """Refuse a grid that cannot fit. Otherwise give the default memory limit for its tables."""
+    needed = array_bytes(grid, method, copies)
+    if needed > 0.9 * available:
+        scale = (0.6 * available / needed) ** (1 / grid.ndim)
+        fitting = " x ".join(str(max(2, int(points * scale))) for points in grid.shape)
+        raise SolveError(
+            f"A grid of {' x '.join(map(str, grid.shape))} points needs about {format_bytes(needed)} of memory, "
+            f"and {format_bytes(available)} is free. {fitting} points would fit"
+            + (", or solve without keep_history." if copies else ", or use a Dask cluster.")
+        )
+    return (available - needed) // 2
+
+
+def history_copies(plan: Plan) -> int:
+    """The history is held twice while it is stacked."""
+    return 2 * (plan.steps + 1) * plan.keep_history
+
+
+def estimate(problem: Problem, plan: Plan, memory_limit: int) -> Estimate:
+    grid = Grid(problem.axes)
+    tables = Tabulator(problem, plan).bytes(grid.box)
+    controls, disturbances = len(plan.controls), len(plan.disturbances)
+    # Alpha-beta tries about the sum of the players' samples, and blending adds a few.
+    node_time = (controls + disturbances + 1) * _INTERPOLATION_TIME[min(grid.ndim, 6)]
+    visits = plan.steps / _RECURSION_SPEEDUP if plan.method == "recursion" else min(plan.steps, _VISITS) / 2
+    builds = 1 + plan.steps * max(0.0, 1 - memory_limit / tables)
+    nanoseconds = builds * tables / 4 * plan.substeps * _TABLE_ENTRY_TIME + grid.size * visits * node_time
+    memory = (
+        _INTERPRETER_BYTES + array_bytes(grid, plan.method, history_copies(plan)) + min(tables, memory_limit)
+    )
+    return Estimate(memory, nanoseconds * 1e-9 / thread_count())
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB", "PB"):
+        if count < 999.5:
+            break
+        count /= 1000
+    else:
+        unit = "EB"
+    return f"{count:.3g} {unit}"

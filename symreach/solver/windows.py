@@ -1,0 +1,66 @@
+"""A slab's values with the halo and the ghost nodes that its stencils read."""
+
+import numpy as np
+
+from symreach.contract import Array, Problem
+from symreach.solver.grid import Box, Grid, box_shape, strides
+from symreach.solver.native.layout import Flat, Window
+
+_SLACK = 1e-3  # Cells. A path that slides along a wall must not fail by rounding.
+
+
+def flat(box: Box) -> Flat:
+    steps = strides(box_shape(box))
+    return Flat(-sum(part.start * step for part, step in zip(box, steps, strict=True)), steps)
+
+
+def walls(problem: Problem) -> list[tuple[np.float32, np.float32]]:
+    """Where each axis ends, in cells. The clock has a wall only where it runs back to its start."""
+    limits = [
+        (-np.inf, np.inf) if axis.periodic else (-_SLACK, axis.points - 1 + _SLACK) for axis in problem.axes
+    ]
+    if problem.clocked:
+        limits[-1] = (-_SLACK if _clock_runs_back(problem) else -np.inf, np.inf)
+    return [(np.float32(lower), np.float32(upper)) for lower, upper in limits]
+
+
+def _clock_runs_back(problem: Problem) -> bool:
+    inputs = np.concatenate([problem.controls.samples(0)[0], problem.disturbances.samples(0)[0]])
+    rates, _ = problem.kernels.rates([np.array([axis.lower]) for axis in problem.axes], list(inputs[:, None]))
+    return bool(rates[-1].item() < 0)
+
+
+def halo_rows(grid: Grid, rows: range, behind: int, before: int) -> range:
+    """The rows that a slab reads. On a periodic first axis they may run past its ends, and then wrap."""
+    start, stop = rows.start - behind, rows.stop + before
+    return range(start, stop) if grid.periodic[0] else range(max(start, 0), min(stop, grid.shape[0]))
+
+
+def make_window(grid: Grid, limits: list[tuple[np.float32, np.float32]], rows: range, level: Array) -> Window:
+    """Surround the values on `rows` with ghost nodes: copies on a periodic axis, else a straight line."""
+    wraps = (False, *grid.periodic[1:])
+    padded = np.empty(
+        [length + 2 + wrap for length, wrap in zip(level.shape, wraps, strict=True)], np.float32
+    )
+    inside = [slice(1, 1 + length) for length in level.shape]
+    padded[tuple(inside)] = level
+    for axis, wrap in enumerate(wraps):
+        inside[axis] = slice(None)
+        line = np.moveaxis(padded[tuple(inside)], axis, 0)
+        if wrap:
+            line[0], line[-2], line[-1] = line[-3], line[1], line[2]
+        else:
+            line[0], line[-1] = 2 * line[1] - line[2], 2 * line[-2] - line[-3]
+    box = (rows, *grid.box[1:])
+    steps = strides(padded.shape)
+    return Window(
+        data=padded.ravel(),
+        strides=steps,
+        origin=sum((1 - part.start) * step for part, step in zip(box, steps, strict=True)),
+        periods=tuple(len(part) * wrap for part, wrap in zip(box, wraps, strict=True)),
+        first_cell=tuple(part.start for part in box),
+        last_cell=tuple(part.stop - 2 + wrap for part, wrap in zip(box, wraps, strict=True)),
+        lower_wall=tuple(lower for lower, _ in limits),
+        upper_wall=tuple(upper for _, upper in limits),
+        zeros=(np.float32(0),) * grid.ndim,
+    )
