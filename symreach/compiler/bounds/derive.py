@@ -1,0 +1,152 @@
+"""λ, Λ and the horizon of a system."""
+
+from dataclasses import dataclass
+from math import inf, isfinite, isinf
+from time import monotonic
+
+import numpy as np
+import sympy as sp
+
+from symreach.model.system import System
+
+from .effort import Effort
+from .horizon import choose_horizon
+from .minimum import Estimate, minimise
+from .refusals import BoundsError, describe
+from .region import admissible, region_of
+from .search import Objective
+
+_UNITS, _SECONDS = 4e6, 3.0  # For each of the two costs.
+_WINDOWS = 24
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A value that a cost never goes below. It is `exact` if it is proved to be attained as well."""
+
+    value: float
+    exact: bool
+    expression: sp.Expr  # The exact value when there is one, and otherwise `value`.
+    reason: str
+
+
+@dataclass(frozen=True)
+class Bounds:
+    running: Bound  # λ
+    endpoint: Bound  # Λ
+    horizon: float
+
+
+@np.errstate(all="ignore")
+def derive_bounds(system: System) -> Bounds:
+    """Bound both costs from below, and choose the horizon. A running cost that may be <= 0 is refused."""
+    deadline = monotonic() + 2 * _SECONDS
+    try:
+        return _bounds_until(system, inf, _UNITS, monotonic() + _SECONDS, deadline)
+    except BoundsError as error:
+        timed = _mentions_time(system, error.key)
+        if not timed or (isinf(system.budgets[-1]) and system.solver.horizon is None):
+            raise
+    return _bounds_in_window(system, deadline)
+
+
+def clock_end(system: System, horizon: float) -> float:
+    """The latest time that a trajectory can meet."""
+    latest_start = system.solver.latest_start
+    return horizon + (horizon if latest_start is None else latest_start)
+
+
+def _mentions_time(system: System, key: str) -> bool:
+    parts = {
+        "cost.running": (system.running_cost, *admissible(system)),
+        "cost.endpoint": (system.endpoint_cost,),
+    }
+    return any(system.time in part.free_symbols for part in parts.get(key, ()))
+
+
+def _bounds_in_window(system: System, deadline: float) -> Bounds:
+    """Lengthen the horizon until the bounds over the time that it spans ask for no more."""
+    if system.solver.horizon is not None:
+        return _bounds_until(system, clock_end(system, system.solver.horizon), _UNITS, deadline, deadline)
+    horizon = 0.0
+    for _ in range(_WINDOWS):
+        try:
+            bounds = _bounds_until(system, clock_end(system, horizon), _UNITS / 8, deadline, deadline)
+        except BoundsError as error:
+            advice = "No horizon is long enough for the budget before that time: a lower budget may help."
+            raise BoundsError(f"{error} {advice}" if horizon else str(error), error.key) from None
+        if bounds.horizon <= horizon:
+            return bounds
+        horizon = 1.005 * bounds.horizon
+        if monotonic() > deadline or horizon > 1e15:
+            break
+    raise BoundsError(
+        "the costs fall so fast with time that no horizon was found to be long enough for the budget "
+        f"{system.budgets[-1]:g}. Keep the running cost above a positive constant and the endpoint cost above "
+        "any constant, lower the budget, or set a smaller solver.latest_start.",
+        "cost.running" if _mentions_time(system, "cost.running") else "cost.endpoint",
+    )
+
+
+def _bounds_until(system: System, end_time: float, units: float, *deadlines: float) -> Bounds:
+    running = _running_bound(system, end_time, Effort(units, deadlines[0]))
+    endpoint = _endpoint_bound(system, end_time, Effort(units, min(deadlines[1], monotonic() + _SECONDS)))
+    horizon = choose_horizon(running.value, endpoint.value, system.budgets, system.solver.horizon)
+    return Bounds(running, endpoint, horizon)
+
+
+def _running_bound(system: System, end_time: float, effort: Effort) -> Bound:
+    objective = Objective(system.running_cost, admissible(system), region_of(system, end_time))
+    estimate = minimise(objective, effort, relative=True)
+    if 0 < estimate.bound < inf:
+        return _bound(system, system.running_cost, estimate, end_time)
+    place = describe(system, estimate.point, inputs=True)
+    remedy = (
+        "Add a positive constant to it, as a price on time, or narrow the ranges to where it is positive."
+    )
+    if estimate.bound == inf:
+        message = "the running cost is finite at no state and input that the constraints allow. Check both."
+    elif estimate.best <= 0:
+        message = (
+            f"the running cost must be positive, but it is {estimate.best + 0.0:.6g} at {place}. {remedy}"
+        )
+    else:
+        seen = f", and it falls to {estimate.best:.6g} at {place}" if isfinite(estimate.best) else ""
+        message = (
+            "the running cost must be positive, and that cannot be proved: the best lower bound found is "
+            f"{estimate.bound:.6g}{seen}. {remedy} Writing it as max(cost, floor) with a small floor also serves."
+        )
+    raise BoundsError(message, "cost.running")
+
+
+def _endpoint_bound(system: System, end_time: float, effort: Effort) -> Bound:
+    cost, region = system.endpoint_cost, region_of(system, end_time)
+    estimate = minimise(Objective(cost, (), region), effort, relative=False)
+    if estimate.bound == -inf and system.obstacle is not sp.false:
+        # No trajectory ends inside the obstacle, so a pole there does no harm.
+        outside = Objective(cost, (sp.Not(system.obstacle, evaluate=False),), region)
+        estimate = minimise(outside, Effort(_UNITS / 4, effort.deadline + 1), relative=False)
+    if isfinite(estimate.bound):
+        return _bound(system, cost, estimate, end_time)
+    raise BoundsError(
+        f"the endpoint cost needs a finite lower bound, and none can be proved: it is {estimate.best:.6g} at "
+        f"{describe(system, estimate.point, inputs=False)}. Write it as max(cost, floor), or narrow the ranges.",
+        "cost.endpoint",
+    )
+
+
+def _bound(system: System, cost: sp.Expr, estimate: Estimate, end_time: float) -> Bound:
+    window = (
+        f", for t from 0 to {end_time:.6g}" if system.time in cost.free_symbols and end_time < inf else ""
+    )
+    if estimate.exact is None:
+        gap = estimate.best - estimate.bound
+        accuracy = f", within {gap:.1e} of the minimum" if isfinite(gap) else ""
+        reason = f"a lower bound by interval branch and bound{accuracy}{window}"
+        return Bound(estimate.bound, False, sp.Float(estimate.bound), reason)
+    if not estimate.rules:
+        return Bound(estimate.bound, True, estimate.exact, "the cost is constant")
+    shown = [symbol for symbol in region_of(system).symbols if symbol in cost.free_symbols]
+    place = ", ".join(f"{symbol.name} = {estimate.point[symbol] + 0.0:.6g}" for symbol in shown)
+    reason = f"by {'; '.join(estimate.rules)}: attained at {place}{window}"
+    return Bound(estimate.bound, True, estimate.exact, reason)

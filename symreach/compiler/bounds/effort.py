@@ -1,0 +1,49 @@
+"""Limits on work. Counts keep results the same on every machine, and the clock is only a backstop."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from threading import Thread
+from time import monotonic
+from typing import TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+# A pass over a tape costs about as much in Python's overhead as this many boxes do in arithmetic.
+_OVERHEAD = 400
+
+
+@dataclass
+class Effort:
+    """What is left to spend, in tape steps times boxes."""
+
+    units: float
+    deadline: float
+
+    def spend(self, steps: int, boxes: int) -> None:
+        self.units -= steps * (boxes + _OVERHEAD)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.units <= 0 or monotonic() > self.deadline
+
+
+def abandon_after(seconds: float, work: Callable[[], Result | None]) -> Result | None:
+    """The result of `work`, or None if it is late. Signals would serve only the main thread on Unix."""
+    future: Future[Result | None] = Future()
+
+    def run() -> None:
+        try:
+            with np.errstate(all="ignore"):
+                future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    if seconds <= 0:
+        return None
+    thread = Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    return future.result() if future.done() else None
