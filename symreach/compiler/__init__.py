@@ -1,0 +1,6 @@
+"""Derives a model's cost bounds and generates the numexpr kernels that the solver runs."""
+
+from symreach.compiler.compiled import CompiledModel
+from symreach.compiler.driver import compile
+
+__all__ = ["CompiledModel", "compile"]

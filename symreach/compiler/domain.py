@@ -1,0 +1,105 @@
+"""Which states an expression needs brought back into the domain before it is read.
+
+The stages of a step run past the end of a period and past the walls, where the model says nothing.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from symreach.model.system import StateAxis, System
+
+_PERIODS = {sp.sin: 2 * math.pi, sp.cos: 2 * math.pi, sp.tan: math.pi}
+_PARTIAL = (sp.tan, sp.asin, sp.acos, sp.acosh, sp.atanh)
+_RANGES = {
+    **dict.fromkeys((sp.sin, sp.cos, sp.tanh, sp.sign), (-1.0, 1.0)),
+    **dict.fromkeys((sp.Abs, sp.exp), (0.0, math.inf)),
+    sp.atan: (-math.pi / 2, math.pi / 2),
+    sp.cosh: (1.0, math.inf),
+}
+_ANYTHING = (-math.inf, math.inf)
+
+
+def repeats(expression: sp.Basic, axis: StateAxis) -> bool:
+    """Whether the state occurs only as sin, cos or tan of a multiple that fits its period."""
+    period = float(axis.upper - axis.lower)
+
+    def whole_turns(term: sp.Expr, turn: float) -> bool:
+        factor, rest = term.as_coeff_Mul()
+        if rest.is_Mul and all(part.is_number or part == axis.symbol for part in rest.args):
+            factor, rest = term / axis.symbol, axis.symbol
+        turns = float(factor) * period / turn
+        return rest == axis.symbol and math.isclose(turns, round(turns), rel_tol=1e-13)
+
+    @cache
+    def check(part: sp.Basic) -> bool:
+        if turn := _PERIODS.get(part.func):
+            return all(whole_turns(term, turn) or check(term) for term in sp.Add.make_args(part.args[0]))
+        return part != axis.symbol and all(map(check, part.args))
+
+    return check(expression)
+
+
+def fragile_symbols(expression: sp.Basic, system: System) -> frozenset[sp.Symbol]:
+    """The symbols under a root, a logarithm, a division or the like that may be undefined somewhere."""
+    return frozenset(
+        symbol for argument in _fragile_arguments(expression, system) for symbol in argument.free_symbols
+    )
+
+
+def stays_positive(expression: sp.Expr, system: System) -> bool:
+    """Whether a quick look shows a positive lower bound for all states, inside the domain or not."""
+    return _range(expression, _known_ranges(system))[0] > 0
+
+
+def _fragile_arguments(expression: sp.Basic, system: System) -> Iterator[sp.Expr]:
+    known = _known_ranges(system)
+    for part in expression.atoms(sp.Pow, sp.Function):
+        if isinstance(part, _PARTIAL):
+            yield part.args[0]
+        elif isinstance(part, sp.Mod | sp.log) and _range(part.args[-1], known)[0] <= 0:
+            yield part.args[-1]
+        elif part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
+            least = _range(part.base, known)[0]
+            if least < 0 or (least == 0 and _range(part.exp, known)[0] < 0):
+                yield part.base
+
+
+def _known_ranges(system: System) -> dict[sp.Basic, tuple[float, float]]:
+    inputs = (*system.controls.axes, *system.disturbances.axes)
+    known = {axis.symbol: (float(axis.lower), float(axis.upper)) for axis in inputs}
+    return known | {symbol: (value, value) for symbol, value in system.parameters}
+
+
+def _range(expression: sp.Expr, known: dict[sp.Basic, tuple[float, float]]) -> tuple[float, float]:
+    if expression not in known:
+        if expression.is_Number or expression.is_NumberSymbol:
+            known[expression] = float(expression), float(expression)
+        elif isinstance(expression, sp.Add | sp.Mul | sp.Pow | sp.Min | sp.Max):
+            known[expression] = _combine(expression, [_range(part, known) for part in expression.args])
+        else:
+            known[expression] = _RANGES.get(expression.func, _ANYTHING)
+    return known[expression]
+
+
+def _combine(expression: sp.Expr, ranges: list[tuple[float, float]]) -> tuple[float, float]:
+    lows, highs = zip(*ranges, strict=True)
+    if expression.is_Add:
+        return sum(lows), sum(highs)
+    if expression.is_Pow:
+        if lows[0] > 0 and lows[1] == highs[1]:
+            with np.errstate(over="ignore"):
+                ends = np.power(ranges[0], lows[1])
+            return float(ends.min()), float(ends.max())
+        never_negative = lows[0] >= 0 or expression.exp.is_even or expression.exp.is_integer is False
+        return (0.0, math.inf) if never_negative else _ANYTHING
+    if expression.is_Mul:
+        corners = [1.0]
+        for factor in ranges:
+            corners = [a * b if a and b else 0.0 for a in (min(corners), max(corners)) for b in factor]
+        return min(corners), max(corners)
+    choose = min if isinstance(expression, sp.Min) else max
+    return choose(lows), choose(highs)

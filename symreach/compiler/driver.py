@@ -1,0 +1,92 @@
+"""The stages of a compilation."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from symreach.compiler.bounds import BoundsError, check_finite, derive_bounds, find_state
+from symreach.compiler.compiled import CompiledModel
+from symreach.compiler.problem import Translation, goal, without_points
+from symreach.errors import CompileError, ModelError
+from symreach.model import Model
+from symreach.model.system import System
+
+_CACHED_MODELS = 16
+
+
+def compile(model: Model | CompiledModel) -> CompiledModel:
+    """Derive a model's cost bounds and generate its kernels.
+
+    check:      a target that holds somewhere, and dynamics and costs that are finite in the domain
+    bound:      the costs -> λ, Λ and the horizon
+    translate:  the equations -> a backward problem and its numexpr programs, each generated on first use
+
+    Models that differ only in their points share their bounds and programs. A compiled model is returned as it is.
+    """
+    if isinstance(model, CompiledModel):
+        return model
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"expected a Model, not a {type(model).__name__}\n"
+            'Read a file with symreach.load("model.toml"), or build one with symreach.Model(...).'
+        )
+    with _located(model):
+        _check(_Job(model.system, model))
+        return CompiledModel(model, _translate(_Job(without_points(model.system), model)))
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A cache key that carries its model along, for the messages."""
+
+    key: System
+    model: Model = field(compare=False)
+
+
+@lru_cache(maxsize=_CACHED_MODELS)
+def _check(job: _Job) -> None:
+    _check_target(job.model)
+    check_finite(job.model.system)
+
+
+@lru_cache(maxsize=_CACHED_MODELS)
+def _translate(job: _Job) -> Translation:
+    bounds = derive_bounds(job.model.system)
+    _check_clock(job.model, bounds.horizon)
+    return Translation(job.model.system, bounds)
+
+
+@contextmanager
+def _located(model: Model) -> Iterator[None]:
+    """Give an error that knows its key the file, the line and a caret."""
+    try:
+        yield
+    except BoundsError as error:
+        message, _, hint = str(error).partition(". ")
+        raise CompileError(model.locate(error.key, message, hint)) from None
+
+
+def _check_target(model: Model) -> None:
+    system = model.system
+    if find_state(system, goal(system)) is not None:
+        return
+    key, name = ("problem.start", "start set") if system.kind == "forward" else ("problem.target", "target")
+    when = " at t = 0" if goal(system) != system.target else ""
+    used = [
+        state for state, symbol in zip(model.states, system.symbols, strict=True) if system.target.has(symbol)
+    ]
+    ranges = ", ".join(f"{state.name} in [{state.range[0]:g}, {state.range[1]:g}]" for state in used)
+    message = f"the {name} is empty: no state in the domain meets this condition{when}"
+    hint = "Check the direction of each comparison, and 'and' against 'or'"
+    raise ModelError(
+        model.locate(key, message, f"{hint}, or widen the domain: {ranges}." if used else f"{hint}.")
+    )
+
+
+def _check_clock(model: Model, horizon: float) -> None:
+    if model.system.time is not None and math.isinf(horizon):
+        message = "a model that mentions time needs a finite horizon, because time is an axis of its grid"
+        hint = "Set one under [solver], as in horizon = 10, or give finite budgets."
+        raise CompileError(model.locate("problem.budgets", message, hint))

@@ -1,0 +1,114 @@
+"""Poses any model as the backward problem on a box that the solver takes."""
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property, lru_cache
+from hashlib import sha256
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symreach.compiler.bounds import Bounds
+from symreach.compiler.inputs import build_sampler
+from symreach.compiler.kernels import ModelKernels
+from symreach.compiler.programs import Generator
+from symreach.contract import Axis, Problem
+from symreach.model.system import SolverOptions, StateAxis, System
+
+_CLOCK_POINTS = {1: 201, 2: 101, 3: 41}  # By the number of states.
+_FEWEST_CLOCK_POINTS = 21
+
+
+@dataclass(frozen=True)
+class Translation:
+    """All that follows from a system, whatever the points of its states."""
+
+    system: System
+    bounds: Bounds
+
+    @cached_property
+    def kernels(self) -> ModelKernels:
+        """Those of the backward problem."""
+        return _kernels(self._backward)
+
+    @cached_property
+    def forward_kernels(self) -> ModelKernels:
+        """Those of the dynamics as they were written."""
+        if self.system.kind != "forward":
+            return self.kernels
+        return _kernels(replace(self._backward, direction=1))
+
+    def problem(self, system: System) -> Problem:
+        """The problem on the grid of `system`, which may differ from this one in its points."""
+        axes = tuple(map(_grid_axis, (*system.states, *self._clock)))
+        return Problem(
+            axes=axes,
+            clocked=bool(self._clock),
+            kind="avoid" if system.kind == "avoid" else "reach",
+            budgets=system.budgets,
+            kernels=self.kernels,
+            controls=build_sampler(system, "controls", axes, self.kernels.rates),
+            disturbances=build_sampler(system, "disturbances", axes, self.kernels.rates),
+            has_obstacle=self._backward.system.obstacle is not sp.false,
+            running_bound=self.bounds.running.value,
+            endpoint_bound=self.bounds.endpoint.value,
+            constant_endpoint=system.endpoint_cost.free_symbols <= dict(system.parameters).keys(),
+            horizon=self.bounds.horizon,
+            depends=self._depends,
+            fingerprint=_fingerprint(system),
+        )
+
+    @cached_property
+    def _clock(self) -> tuple[StateAxis, ...]:
+        system, horizon = self.system, self.bounds.horizon
+        if system.time is None:
+            return ()
+        latest_start = system.solver.latest_start
+        if latest_start is None:
+            latest_start = 0.0 if system.kind == "forward" else horizon
+        points = system.solver.time_points or _CLOCK_POINTS.get(len(system.states), _FEWEST_CLOCK_POINTS)
+        return (StateAxis(system.time, sp.S.Zero, sp.Float(latest_start + horizon), points),)
+
+    @cached_property
+    def _backward(self) -> Generator:
+        system = replace(self.system, target=goal(self.system))
+        if system.kind == "avoid":
+            system = replace(system, target=system.target | system.obstacle, obstacle=sp.false)
+        return Generator(system, (*system.states, *self._clock), -1 if system.kind == "forward" else 1)
+
+    @cached_property
+    def _depends(self) -> tuple[frozenset[int], ...]:
+        return self._backward.depends()
+
+
+def goal(system: System) -> Boolean:
+    """The target. A forward model's paths are traced back to its start set at time 0, the clock's lower end."""
+    if system.kind == "forward" and system.time is not None:
+        return system.target & (system.time <= 0)
+    return system.target
+
+
+def without_points(system: System) -> System:
+    return replace(system, states=tuple(replace(axis, points=0) for axis in system.states))
+
+
+def _kernels(generator: Generator) -> ModelKernels:
+    return ModelKernels(generator.builders(), [value for _, value in generator.system.parameters])
+
+
+def _grid_axis(axis: StateAxis) -> Axis:
+    return Axis(axis.symbol.name, float(axis.lower), float(axis.upper), axis.points, axis.periodic, axis.unit)
+
+
+def _fingerprint(system: System) -> str:
+    """Covers all that defines the problem and its kernels, but not the grid or the solver's tuning."""
+
+    @lru_cache(maxsize=None, typed=True)
+    def digest(part: object) -> str:
+        if is_dataclass(part):
+            children = [getattr(part, field.name) for field in fields(part)]
+        else:
+            children = list(part if isinstance(part, tuple) else getattr(part, "args", ()))
+        text = " ".join(map(digest, children)) if children else repr(part)
+        return sha256(f"{type(part).__name__}({text})".encode()).hexdigest()
+
+    return digest(replace(without_points(system), solver=SolverOptions(order=system.solver.order)))
