@@ -15,38 +15,16 @@ from symreach.model.printer import admit, print_formula
 from symreach.model.schema import ROLES, check_name, declared_roles
 from symreach.model.scope import TIME
 from symreach.model.source import Fault, Key, Source, shorten
+from symreach.model.symbols import Declaration, Declared
 from symreach.model.tokens import canonical
 
 Value = Any  # A number, a SymPy expression or a formula in a string.
 _serials = itertools.count()
-
-
-@dataclass(frozen=True)
-class Declaration:
-    table: str  # "states", "controls", "disturbances" or "parameters", and empty for the clock.
-    written: str  # The entry's repr: hashable, and orderable as SymPy needs.
-    serial: int  # Gives controls the order in which they were made.
-    entry: Any = field(compare=False)
-    parameters: tuple["Declared", ...] = field(compare=False)  # Those that the entry mentions.
-
-
-class Declared(sp.Symbol):
-    """A real symbol whose declaration is part of its identity, so SymPy's cache never swaps two of them."""
-
-    __slots__ = ("declaration",)
-    declaration: Declaration
-
-    def __new__(cls, name: str, declaration: Declaration) -> "Declared":
-        symbol = sp.Symbol.__xnew__(cls, name, real=True)
-        symbol.declaration = declaration
-        return symbol
-
-    def __getnewargs_ex__(self) -> tuple[tuple[str, Declaration], dict[str, Any]]:
-        return (self.name, self.declaration), {}
-
-    def _hashable_content(self) -> tuple[Any, ...]:
-        declaration = self.declaration
-        return (*super()._hashable_content(), declaration.table, declaration.written, declaration.serial)
+_EXAMPLES = {
+    "constraints": '{"controls": ux**2 + uy**2 <= 1}',
+    "definitions": '{"speed": sympy.sqrt(vx**2 + vy**2)}',
+    "solver": '{"method": "recursion"}',
+}
 
 
 def state(
@@ -115,8 +93,15 @@ def build_document(tables: Document, dynamics: object, listed: Mapping[str, obje
     if not isinstance(dynamics, Mapping) or not dynamics:
         hint = "Give each state its rate, as in dynamics={x: v, v: u}."
         raise Fault(f"expected a dict of states, not {shorten(dynamics)}", hint, ("dynamics",))
+    for table, example in _EXAMPLES.items():
+        if not isinstance(tables[table], Mapping | None):
+            raise Fault(
+                f"expected a dict, not {shorten(tables[table])}", f"Write {table}={example}.", (table,)
+            )
     found = Collector()
     for table, symbols in {"states": list(dynamics), **listed}.items():
+        if symbols is None:
+            continue
         for symbol in (
             symbols if isinstance(symbols, Iterable) and not isinstance(symbols, str) else [symbols]
         ):

@@ -23,9 +23,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# A whole word beyond ASCII means another code page, and a UTF-8 letter means a mix of encodings.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\x8b][\x80-\xbf]")
+_RESAVE = "Give a TOML file, saved as UTF-8."
 _PIECE = re.compile(
     rf"(?P<kept>{STRING}|#.*)"
-    r"""|["“”„](?P<double>[^"“”\n]*+)["“”]|['‘’](?P<single>[^'‘’\n]*+)['‘’]"""
+    r"""|(?!"[^"“”\n]*+")["“”„](?P<double>[^"“”\n]*+)["“”]|['‘’](?P<single>[^'‘’\n]*+)['‘’]"""
     r"""|(?P<open>["'“”„‘’].*)|[^"'“”„‘’#]+"""
 )
 _KEY = re.compile(rf"(?<![\w-])(?>{NAME})(?=[ \t]*[=.]|\][ \t]*$)", re.MULTILINE)
@@ -34,6 +37,7 @@ _DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){20}")
 
 # What the line of a TOML error may show, with its cause and its remedy.
 _NEAR_MISSES = (
+    (r"^\s*```", "this is a Markdown fence", "Remove the lines with ```."),
     (
         r"=\s*[-+]?\d+,\d",
         "a number has a decimal comma",
@@ -140,16 +144,18 @@ def _decode(name: str, content: bytes) -> str:
     encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:200].rstrip(b"\0"):
         encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not re.search("[\0-\x08]", text.rstrip("\0")):
-            return text
-    raise ModelError(
-        f"{name}: this is not a text file in a known encoding\nGive a TOML file, saved as UTF-8."
-    )
+    try:
+        text = content.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError as error:
+        text = content.decode("cp1252", errors="replace")
+        if encodings or "\ufffd" in text or _NOT_WESTERN.search(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ModelError(
+                f"{name}, line {line}: this is not a text file in UTF-8, UTF-16 or Windows-1252\n{_RESAVE}"
+            ) from None
+    if re.search("[\0-\x08]", text.rstrip("\0")):
+        raise ModelError(f"{name}: this is not a text file\n{_RESAVE}")
+    return text
 
 
 def _mend(piece: re.Match[str]) -> str:
@@ -179,6 +185,8 @@ def _explain(name: str, text: str, complaint: str) -> str:
     complaint = complaint.partition(" (at ")[0]
     if re.search("overwrite|twice|Duplicate|redefine|immutable", complaint):
         cause, hint, column = "a key or a table is given twice", "Keep one of the two.", 0
+    elif complaint == "Unterminated string" and not found:
+        cause, hint = "a quote is not closed before the end of the file", "Add the closing quotes."
     elif re.search(r"Unescaped|hex value", complaint):
         cause, hint = "a string has a backslash", "Double it, or put the text in single quotes."
     else:

@@ -5,7 +5,7 @@ re and im, mistake some nested Mod, and spend seconds comparing the arguments of
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -18,6 +18,7 @@ from symreach.model.source import Fault
 
 _LARGEST_EXACT = 10**limits.DIGITS
 _EXACT_ROOTS = 4
+_HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def check_value(value: sp.Basic, checked: set[sp.Basic]) -> None:
     for argument in value.args:
         check_value(argument, checked)
     if value.is_Rational and max(abs(value.p), value.q) > _LARGEST_EXACT:
-        raise Fault(f"this number is too large: the limit is {limits.DIGITS} digits", "Write its value.")
+        raise _too_many_digits()
     if value.is_Pow and value.exp.is_number:
         _check_exponent(value.exp)
     if isinstance(value, sp.Expr) and value.is_number:
@@ -79,7 +80,29 @@ def check_value(value: sp.Basic, checked: set[sp.Basic]) -> None:
             raise Fault("this is not a real number", hint)
         if not math.isfinite(approximate):
             raise Fault("this number is too large: the limit is about 1e308", "Rescale the model's units.")
+    if isinstance(value, _HYPERBOLIC) and _hyperbolic_roots(value, False) > limits.HYPERBOLIC_ROOTS:
+        message = (
+            f"hyperbolic functions of roots are nested too deeply: the limit is {limits.HYPERBOLIC_ROOTS}"
+        )
+        raise Fault(message, "Write some of them with exp().")
     checked.add(value)
+
+
+def _hyperbolic_roots(value: sp.Basic, inside: bool) -> int:
+    """To learn whether these are real, SymPy takes a time that multiplies with each level."""
+    found = inside and value.is_Pow and not value.exp.is_Integer
+    inside = isinstance(value, _HYPERBOLIC) or (inside and not found)
+    return found + max((_hyperbolic_roots(argument, inside) for argument in value.args), default=0)
+
+
+def check_digits(factors: Iterable[int]) -> None:
+    """Refuse, before it is computed, a product of integers that is far past the limit."""
+    if sum(factor.bit_length() for factor in factors) > 10 * _LARGEST_EXACT.bit_length():
+        raise _too_many_digits()
+
+
+def _too_many_digits() -> Fault:
+    return Fault(f"this number is too large: the limit is {limits.DIGITS} digits", "Write its rounded value.")
 
 
 def _check_exponent(exponent: sp.Expr) -> None:

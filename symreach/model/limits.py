@@ -9,6 +9,7 @@ OPERATIONS = 20_000  # Numbers, names and operations in one formula, with defini
 EXPONENT = 1000
 DIGITS = 1000  # Of an exact number's numerator or denominator.
 INNER_CHOICES = 4  # `where` calls inside one comparison in the condition of another.
+HYPERBOLIC_ROOTS = 2  # Times that a hyperbolic function of a root is nested in another.
 NAME_CHARACTERS = 100
 TABLE_ENTRIES = 1000  # Keys in a table, or items in a list.
 STATES = 6

@@ -68,9 +68,9 @@ class Model:
         start: Value = None,
         constraints: Mapping[str, Value] | None = None,
         definitions: Mapping[str, Value] | None = None,
-        controls: Iterable[sp.Symbol] = (),
-        disturbances: Iterable[sp.Symbol] = (),
-        parameters: Iterable[sp.Symbol] = (),
+        controls: Iterable[sp.Symbol] | None = None,
+        disturbances: Iterable[sp.Symbol] | None = None,
+        parameters: Iterable[sp.Symbol] | None = None,
         name: str = "",
         description: str = "",
         solver: Mapping[str, Value] | None = None,
@@ -114,10 +114,8 @@ class Model:
         return hash(self._identity)
 
     def __repr__(self) -> str:
-        groups = {"states": self.states, "controls": self.controls, "disturbances": self.disturbances}
-        parts = [
-            f"{role} {', '.join(item.name for item in group)}" for role, group in groups.items() if group
-        ]
+        tables = ("states", "controls", "disturbances")
+        parts = [f"{table} {', '.join(self._document[table])}" for table in tables if self._document[table]]
         title = f" {self.name!r}" if self.name else ""
         return f"<Model{title}: {self.kind}; {'; '.join(parts)}; budgets {list(self.budgets)}>"
 

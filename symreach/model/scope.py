@@ -9,7 +9,7 @@ from sympy.logic.boolalg import Boolean
 
 from symreach.errors import suggestion
 from symreach.model import limits
-from symreach.model.functions import CONSTANTS, ELSEWHERE, FUNCTIONS, check_value, number, power
+from symreach.model.functions import CONSTANTS, ELSEWHERE, FUNCTIONS, check_digits, check_value, number, power
 from symreach.model.source import Fault
 from symreach.model.syntax import Formula, Node
 
@@ -84,7 +84,7 @@ class Scope:
             parts = [self._measure(child) for child in node.children]
         extent = Extent(
             sum(part.operations for part in parts) + (not name),
-            max((part.depth for part in parts), default=0) + (not name),
+            max((part.depth for part in parts), default=0) + (not name) + node.operators.count("%"),
             frozenset().union(*(part.variables for part in parts)),
         )
         if extent.operations > limits.OPERATIONS or extent.depth > limits.DEPTH:
@@ -174,6 +174,7 @@ def _combine(node: Node, operands: list[sp.Basic]) -> sp.Basic:
         case "negate":
             return -operands[0]
         case "sum":
+            check_digits({term.as_coeff_Mul()[0].q for term in operands})
             signs = ("+", *node.operators)
             return sp.Add(
                 *(-term if sign == "-" else term for sign, term in zip(signs, operands, strict=True))
@@ -186,6 +187,8 @@ def _combine(node: Node, operands: list[sp.Basic]) -> sp.Basic:
 
 
 def _product(operators: tuple[str, ...], operands: list[sp.Expr]) -> sp.Expr:
+    coefficients = [operand.as_coeff_Mul()[0] for operand in operands]
+    check_digits(coefficient.p * coefficient.q for coefficient in coefficients)
     factors = operands[:1]
     for operator, operand in zip(operators, operands[1:], strict=True):
         if operator == "%":
