@@ -1,8 +1,10 @@
 """Solve a model: compile it, plan the march, and run it."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from importlib import import_module
 
 from tqdm import tqdm
 
@@ -79,3 +81,8 @@ def solve(
     for note in field.notes:
         warnings.warn(note, SymreachWarning, stacklevel=2)
     return Solution(Solved(job.compiled, field))
+
+
+def load_solution(path: str | os.PathLike[str]) -> Solution:
+    """Read a file that `Solution.save` or `symreach solve` wrote."""
+    return Solution(import_module("symreach.files").load(path))

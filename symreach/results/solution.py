@@ -1,7 +1,13 @@
 """The result of a solve."""
 
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +16,15 @@ from symreach.contract import Array
 from symreach.model import Model
 from symreach.results.arguments import as_budget
 from symreach.results.solved import Solved
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from symreach.results.simulation import Trajectory
+    from symreach.results.verification import Verification
+
+Law = Literal["lookahead", "gradient", "history"]
+FilePath = str | os.PathLike[str]
 
 
 class Solution:
@@ -94,3 +109,94 @@ class Solution:
         return self._solved.reader.volume(
             as_budget(budget, self._solved.field.limit), float(self._solved.times(time, 1)[0])
         )
+
+    def control(
+        self, states: ArrayLike, time: ArrayLike = 0.0, *, law: Law = "lookahead", budget: float | None = None
+    ) -> Array:
+        """The best control at each state, and nan where there is none.
+
+        "lookahead" tries each control on F and C. "gradient" is the paper's form. "history" is the level
+        set method's, which needs `keep_history` and the `budget` that is left.
+        """
+        return import_module("symreach.results.control").control(self._solved, states, time, law, budget)
+
+    def safe_control(
+        self, states: ArrayLike, desired: ArrayLike, margin: float = 1.0, time: ArrayLike = 0.0
+    ) -> Array:
+        """The `desired` control, changed only as far as needed to stay `margin` cells from the unsafe set."""
+        return import_module("symreach.results.safety").safe_control(
+            self._solved, states, desired, margin, time
+        )
+
+    def safety_margin(self, states: ArrayLike, time: ArrayLike = 0.0) -> Any:
+        """By how many cells the best control clears the target of an avoid model. It is <= 0 where unsafe."""
+        return import_module("symreach.results.safety").safety_margin(self._solved, states, time)
+
+    def simulate(
+        self,
+        state: ArrayLike,
+        time: float = 0.0,
+        *,
+        disturbance: Literal["worst", "random"] | ArrayLike | Callable[..., ArrayLike] = "worst",
+        control: Callable[..., ArrayLike] | None = None,
+        law: Law = "lookahead",
+        duration: float | None = None,
+        dt: float | None = None,
+        seed: int = 0,
+    ) -> Trajectory:
+        """Fly the true dynamics from one state, by the control law or by your own `control(t, state)`."""
+        simulate = import_module("symreach.results.simulation").simulate
+        return simulate(self._solved, state, time, disturbance, control, law, duration, dt, seed)
+
+    def verify(
+        self,
+        count: int = 2000,
+        *,
+        at: Mapping[str, float | str] | None = None,
+        seed: int = 0,
+        coarser: bool = True,
+    ) -> Verification:
+        """Fly the control law from many states, at random or on the slice `at`, and compare with the sets.
+
+        `coarser` also estimates the grid error from a solve on fewer points.
+        """
+        return import_module("symreach.results.verification").verify(self._solved, count, at, seed, coarser)
+
+    def plot(
+        self,
+        kind: Literal["sets", "value", "projection", "surface"] = "sets",
+        *,
+        at: Mapping[str, float | str] | None = None,
+        axes: Iterable[str] | None = None,
+        budgets: float | Iterable[float] | None = None,
+        trajectories: Trajectory | Iterable[Trajectory] = (),
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the states named in `axes`, with the others held `at` given values, and return the axes."""
+        plot = import_module("symreach.plotting").plot
+        return plot(self._solved, kind, at=at, axes=axes, budgets=budgets, trajectories=trajectories, ax=ax)
+
+    def animate(
+        self,
+        path: FilePath,
+        *,
+        at: Mapping[str, float | str] | None = None,
+        axes: Iterable[str] | None = None,
+        frames: int = 40,
+    ) -> Path:
+        """Write a GIF of the set as the budget grows."""
+        return import_module("symreach.plotting").animate(self._solved, path, at=at, axes=axes, frames=frames)
+
+    def report(self, path: FilePath) -> Path:
+        """Write one self-contained HTML page with the equations, figures and a verification."""
+        return import_module("symreach.report").write_report(self._solved, path)
+
+    def save(self, path: FilePath) -> Path:
+        """Write a NetCDF-4 file that `symreach.load_solution` and xarray open."""
+        return import_module("symreach.files").save(self._solved, path)
+
+    def export(
+        self, path: FilePath, *, budget: float | None = None, at: Mapping[str, float | str] | None = None
+    ) -> Path:
+        """Write the grid as .mat or .npz, or a set's boundary as .csv, .obj, .ply or .stl, by the suffix."""
+        return import_module("symreach.files").export(self._solved, path, budget=budget, at=at)

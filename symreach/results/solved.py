@@ -1,5 +1,7 @@
 """A solved field with its model: what the code behind `Solution` works on."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from symreach.compiler import CompiledModel
 from symreach.contract import Array, Axis, Problem
-from symreach.errors import QueryError
+from symreach.errors import QueryError, suggestion
 from symreach.model import Model
+from symreach.model.number import read_number
 from symreach.results.arguments import as_rows
 from symreach.solver.field import Field
 from symreach.solver.reading import Reader
@@ -47,6 +50,25 @@ class Solved:
         if self.problem.clocked:
             rows = np.column_stack([rows, self.times(time, len(rows))])
         return rows, single
+
+    def held(self, at: Mapping[str, float | str] | None) -> dict[int, float]:
+        """The values that a slice such as {"theta": "pi"} fixes, by axis of the solver's grid."""
+        if not isinstance(at, Mapping | None):
+            raise QueryError(f'A slice is a dict, as in at={{"theta": "pi"}}, not {at!r}.')
+        names, held = [axis.name for axis in self.field.grid.axes], {}
+        for name, given in (at or {}).items():
+            if str(name) not in names:
+                raise QueryError(f"The model has no state '{name}'. {suggestion(str(name), names)}")
+            index, value = names.index(str(name)), read_number(given, f"at {name}")
+            axis = self.field.grid.axes[index]
+            if index == len(self.axes):
+                self.times(value, 1)
+            elif not (axis.lower <= value <= axis.upper or (axis.periodic and math.isfinite(value))):
+                raise QueryError(
+                    f"{name} = {value:g} is outside its range, {axis.lower:g} to {axis.upper:g}."
+                )
+            held[index] = value
+        return held
 
     def times(self, time: ArrayLike, count: int) -> Array:
         times = as_rows(time, ["t"], "time")[0][:, 0]

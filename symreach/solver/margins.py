@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +14,7 @@ from symreach.solver.grid import Box, Grid, box_shape, chunks
 from symreach.solver.tables import require_finite
 
 _RESOLVED_DEPTH = 1.0  # Cells. A set is thin where no node nearby lies this deep in it.
+_AROUND = 2  # How many nodes either way count as nearby.
 _THIN_SLACK = 0.02  # Cells added to a thin obstacle, so that one of no thickness blocks too.
 _THIN_STEEPNESS = 150.0  # Makes even that much of it look a few cells deep.
 
@@ -31,18 +32,20 @@ def is_thin(
     for box in chunks(
         tuple(part if axis in axes else range(1) for axis, part in enumerate(grid.box)), 1 << 22
     ):
-        # One more node on each side: the same one at a wall, the next one around a periodic axis.
+        # More nodes on each side: the same one at a wall, the next ones around a periodic axis.
         nodes = [
-            line.take(np.arange(part.start - 1, part.stop + 1), mode="wrap" if wraps else "clip")
+            line.take(np.arange(part.start - _AROUND, part.stop + _AROUND), mode="wrap" if wraps else "clip")
             for line, part, wraps in zip(grid.nodes, box, grid.periodic, strict=True)
         ]
-        values = margin(np.ix_(*nodes), grid.spacing)
-        inner = [slice(1, -1) if axis in axes else slice(None) for axis in range(grid.ndim)]
-        centre = values[tuple(inner)]
-        shallow = (centre > 1e-6 - depth) & (centre <= math.sqrt(len(axes)) / 2 + 0.05)
+        centre = least = margin(np.ix_(*nodes), grid.spacing)
         for axis in axes:
-            for side in (slice(None, -2), slice(2, None)):
-                shallow &= centre <= values[(*inner[:axis], side, *inner[axis + 1 :])] + 1e-6
+            centre = np.moveaxis(centre, axis, 0)[_AROUND:-_AROUND]
+            lines = np.moveaxis(least, axis, 0)
+            least = reduce(np.minimum, (lines[first:][: len(centre)] for first in range(2 * _AROUND + 1)))
+            centre, least = np.moveaxis(centre, 0, axis), np.moveaxis(least, 0, axis)
+        shallow = (
+            (centre > 1e-6 - depth) & (centre <= math.sqrt(len(axes)) / 2 + 0.05) & (centre <= least + 1e-6)
+        )
         if shallow.any():
             return True
     return False
