@@ -4,7 +4,6 @@ The stages of a step run past the end of a period and past the walls, where the 
 """
 
 import math
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -28,11 +27,11 @@ def repeats(expression: sp.Basic, axis: StateAxis) -> bool:
     period = float(axis.upper - axis.lower)
 
     def whole_turns(term: sp.Expr, turn: float) -> bool:
-        factor, rest = term.as_coeff_Mul()
-        if rest.is_Mul and all(part.is_number or part == axis.symbol for part in rest.args):
-            factor, rest = term / axis.symbol, axis.symbol
-        turns = float(factor) * period / turn
-        return rest == axis.symbol and math.isclose(turns, round(turns), rel_tol=1e-13)
+        factors = sp.Mul.make_args(term)
+        if [factor for factor in factors if not factor.is_number] != [axis.symbol]:
+            return False
+        turns = math.prod(float(factor) for factor in factors if factor.is_number) * period / turn
+        return math.isclose(turns, round(turns), rel_tol=1e-13)
 
     @cache
     def check(part: sp.Basic) -> bool:
@@ -43,29 +42,24 @@ def repeats(expression: sp.Basic, axis: StateAxis) -> bool:
     return check(expression)
 
 
-def fragile_symbols(expression: sp.Basic, system: System) -> frozenset[sp.Symbol]:
-    """The symbols under a root, a logarithm, a division or the like that may be undefined somewhere."""
-    return frozenset(
-        symbol for argument in _fragile_arguments(expression, system) for symbol in argument.free_symbols
-    )
+def fragile_parts(expression: sp.Basic, system: System) -> dict[sp.Expr, sp.Expr]:
+    """The roots, logarithms, divisions and the like that may be undefined somewhere, and their arguments."""
+    known, parts = _known_ranges(system), {}
+    for part in expression.atoms(sp.Pow, sp.Function):
+        if isinstance(part, _PARTIAL):
+            parts[part] = part.args[0]
+        elif isinstance(part, sp.Mod | sp.log) and _range(part.args[-1], known)[0] <= 0:
+            parts[part] = part.args[-1]
+        elif part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
+            least = _range(part.base, known)[0]
+            if least < 0 or (least == 0 and _range(part.exp, known)[0] < 0):
+                parts[part] = part.base
+    return parts
 
 
 def stays_positive(expression: sp.Expr, system: System) -> bool:
     """Whether a quick look shows a positive lower bound for all states, inside the domain or not."""
     return _range(expression, _known_ranges(system))[0] > 0
-
-
-def _fragile_arguments(expression: sp.Basic, system: System) -> Iterator[sp.Expr]:
-    known = _known_ranges(system)
-    for part in expression.atoms(sp.Pow, sp.Function):
-        if isinstance(part, _PARTIAL):
-            yield part.args[0]
-        elif isinstance(part, sp.Mod | sp.log) and _range(part.args[-1], known)[0] <= 0:
-            yield part.args[-1]
-        elif part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
-            least = _range(part.base, known)[0]
-            if least < 0 or (least == 0 and _range(part.exp, known)[0] < 0):
-                yield part.base
 
 
 def _known_ranges(system: System) -> dict[sp.Basic, tuple[float, float]]:

@@ -23,7 +23,7 @@ def compile(model: Model | CompiledModel) -> CompiledModel:
     bound:      the costs -> λ, Λ and the horizon
     translate:  the equations -> a backward problem and its numexpr programs, each generated on first use
 
-    Models that differ only in their points share their bounds and programs. A compiled model is returned as it is.
+    Models that differ only in their points share bounds and programs. A compiled model is returned as is.
     """
     if isinstance(model, CompiledModel):
         return model
@@ -47,15 +47,14 @@ class _Job:
 
 @lru_cache(maxsize=_CACHED_MODELS)
 def _check(job: _Job) -> None:
+    _check_clock(job.model)
     _check_target(job.model)
     check_finite(job.model.system)
 
 
 @lru_cache(maxsize=_CACHED_MODELS)
 def _translate(job: _Job) -> Translation:
-    bounds = derive_bounds(job.model.system)
-    _check_clock(job.model, bounds.horizon)
-    return Translation(job.model.system, bounds)
+    return Translation(job.model.system, derive_bounds(job.model.system))
 
 
 @contextmanager
@@ -85,8 +84,9 @@ def _check_target(model: Model) -> None:
     )
 
 
-def _check_clock(model: Model, horizon: float) -> None:
-    if model.system.time is not None and math.isinf(horizon):
+def _check_clock(model: Model) -> None:
+    system = model.system
+    if system.time is not None and math.isinf(system.solver.horizon or system.budgets[-1]):
         message = "a model that mentions time needs a finite horizon, because time is an axis of its grid"
         hint = "Set one under [solver], as in horizon = 10, or give finite budgets."
         raise CompileError(model.locate("problem.budgets", message, hint))

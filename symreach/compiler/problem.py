@@ -81,7 +81,7 @@ class Translation:
 
 
 def goal(system: System) -> Boolean:
-    """The target. A forward model's paths are traced back to its start set at time 0, the clock's lower end."""
+    """The target. A forward model's paths are traced back to its start set at t = 0, where the clock ends."""
     if system.kind == "forward" and system.time is not None:
         return system.target & (system.time <= 0)
     return system.target

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symreach.compiler.codegen import Kernel, build_kernel
-from symreach.compiler.domain import fragile_symbols, repeats, stays_positive
+from symreach.compiler.domain import fragile_parts, repeats, stays_positive
 from symreach.compiler.inputs import saturate
 from symreach.compiler.integrators import Code, Vector, halfway, runge_kutta
 from symreach.compiler.margins import margin
@@ -30,7 +30,7 @@ class Generator:
     direction: int = 1  # -1 runs time backwards.
 
     def builders(self) -> dict[str, Callable[[], Kernel]]:
-        builders = {
+        builders: dict[str, Callable[[], Kernel]] = {
             "rates": self.rates,
             "step": self.step,
             "arc": self.arc,
@@ -94,7 +94,9 @@ class Generator:
     ) -> Kernel:
         scalars = [*scalars, *(symbol for symbol, _ in self.system.parameters)]
         arguments = [*self._states, *inputs, *scalars]
-        return build_kernel(name, arguments, outputs, tuple(code.assignments), scalars=scalars)
+        return build_kernel(
+            name, arguments, outputs, tuple(code.assignments), scalars=scalars, lenient=self._lenient
+        )
 
     @cached_property
     def _states(self) -> list[sp.Symbol]:
@@ -118,8 +120,21 @@ class Generator:
 
     @cached_property
     def _fragile(self) -> Callable[[sp.Basic], frozenset[sp.Symbol]]:
+        """The states that can take an expression to where it is undefined."""
         symbols = {axis.symbol for axis in self.axes}
-        return cache(lambda expression: fragile_symbols(expression, self.system) & symbols)
+
+        @cache
+        def fragile(expression: sp.Basic) -> frozenset[sp.Symbol]:
+            arguments = fragile_parts(expression, self.system).values()
+            return frozenset(symbol for argument in arguments for symbol in argument.free_symbols & symbols)
+
+        return fragile
+
+    @cached_property
+    def _lenient(self) -> frozenset[sp.Expr]:
+        """A model may be defined just up to a wall or an input's limit, which rounding can cross."""
+        equations = sp.Tuple(*self.system.dynamics, self.system.running_cost, self.system.endpoint_cost)
+        return frozenset(fragile_parts(equations, self.system))
 
     @cached_property
     def _saturations(self) -> list[tuple[Boolean, Sequence[tuple[sp.Symbol, sp.Expr]], Vector]]:
@@ -152,8 +167,8 @@ class Generator:
             return rates
         cost = self.system.running_cost
         held = self._fragile(cost) if stays_positive(cost, self.system) else cost.free_symbols
-        price = self._held(code, cost, point, held)
-        return [rate / price for rate in rates]
+        pace = code.let(1 / self._held(code, cost, point, held))
+        return [rate * pace for rate in rates]
 
     def _read(self, code: Code, expression: sp.Expr, point: Vector) -> sp.Symbol:
         """The value at a point, or at the nearest wall if it is not finite there."""

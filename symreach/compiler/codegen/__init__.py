@@ -24,14 +24,16 @@ def build_kernel(
     assignments: Assignments = (),
     *,
     scalars: Collection[sp.Symbol] = (),
+    lenient: Collection[sp.Expr] = (),
 ) -> Kernel:
     """A kernel that runs `assignments` in order and then evaluates `outputs`.
 
     A symbol may be assigned more than once, even an argument. `scalars` names the arguments that are
-    usually single numbers. Arrays work there too, but have no say in the precision.
+    usually single numbers. Arrays work there too, but have no say in the precision. The roots and
+    inverse functions in `lenient` accept an argument that rounding has taken just beyond their domain.
     """
     graph = Graph()
     single = frozenset(index for index, symbol in enumerate(arguments) if symbol in scalars)
     values = {symbol: graph.argument(index, index in single) for index, symbol in enumerate(arguments)}
-    results = lower(graph, values, assignments, outputs)
+    results = lower(graph, values, assignments, outputs, lenient)
     return Kernel(schedule(name, [symbol.name for symbol in arguments], single, results))

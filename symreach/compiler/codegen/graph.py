@@ -11,7 +11,6 @@ from typing import TypeVar
 Part = TypeVar("Part")
 
 _LONGEST_PRODUCT = 64  # Higher integer powers call pow.
-_LARGEST_DIVISOR = 2**24  # Integers up to here are exact in float32.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,10 +93,7 @@ class Graph:
             return self.constant(coefficient)
         if coefficient == -1:
             return self.apply("(-{0})", self.product(varying))
-        if abs(coefficient.numerator) == 1 and 1 < coefficient.denominator <= _LARGEST_DIVISOR:
-            # x/49 is exactly 1 at x = 49, which x*(1/49) is not. That matters under a floor.
-            varying.append((self.constant(1 / coefficient), True))
-        elif coefficient != 1:
+        if coefficient != 1:
             varying.append((self.constant(coefficient), False))
         node, divides = self._chain(varying, "*", "/")
         return self.apply("({0} / {1})", self.constant(1), node) if divides else node

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numexpr
@@ -9,6 +10,8 @@ import numpy as np
 
 from symreach.compiler.codegen.schedule import Program
 from symreach.contract import Array
+
+_LARGE = 4096  # Elements.
 
 Compiler = Callable[[str, tuple[bool, ...], type], Callable[..., Array]]
 
@@ -46,7 +49,7 @@ class Kernel:
         if len(arguments) != len(program.labels):
             raise TypeError(f"{program.name} takes {len(program.labels)} arguments, not {len(arguments)}")
         precision = self._precision(arguments)
-        arrays = [np.asarray(argument, precision) for argument in arguments]
+        arrays: list[Array] = [np.asarray(argument, precision) for argument in arguments]
         dimensions = max((array.ndim for array in arrays), default=0)
         if all(array.size for array in arrays):
             outputs = self._run(arrays, precision)
@@ -69,11 +72,11 @@ class Kernel:
             compiler = _idle_compilers.pop()
         except IndexError:
             compiler = lru_cache(maxsize=1024)(_compile)
+        large = prod(array.size for array in arrays) >= _LARGE
         for statement in self._program.statements:
+            operands = [slots[slot] for slot in statement.operands]
             compiled = compiler(statement.form, statement.booleans, precision)
-            slots.append(
-                compiled(*[slots[slot] for slot in statement.operands], order="C", ex_uses_vml=False)
-            )
+            slots.append(compiled(*(_spread(operands) if large else operands), order="C", ex_uses_vml=False))
             for slot in statement.expired:
                 slots[slot] = None
         _idle_compilers.append(compiler)
@@ -93,6 +96,25 @@ class Kernel:
             np.broadcast_to(output, np.broadcast_shapes(*(arrays[index].shape for index in depends))).copy()
             for output, depends in zip(self._run(stand_ins, precision), self.depends, strict=True)
         ]
+
+
+def _spread(operands: list[Array]) -> list[Array]:
+    """Copy operands that broadcast out to full size.
+
+    numexpr has a fast loop for whole blocks of 1024 elements. Broadcasting makes the blocks ragged, and every
+    operation of the statement then takes about twice as long, which costs more than the copies.
+    """
+    full = np.broadcast(*operands)
+    if full.size < _LARGE:
+        return operands
+    spread = []
+    for operand in operands:
+        if 1 < operand.size < full.size:
+            spread.append(np.empty(full.shape, operand.dtype))
+            spread[-1][...] = operand
+        else:
+            spread.append(operand)
+    return spread
 
 
 def _compile(form: str, booleans: tuple[bool, ...], precision: type) -> Callable[..., Array]:

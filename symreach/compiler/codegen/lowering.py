@@ -1,6 +1,6 @@
 """The one gate from SymPy to elementary operations. No name or other text passes through it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 from math import inf, isfinite, nan, pi
@@ -49,25 +49,33 @@ _OF_RECIPROCAL = {
     sp.acsch: "arcsinh",
     sp.acoth: "arctanh",
 }
+# The ends of each closed domain, with the side that is outside.
+_EDGES = {sp.Pow: [(0, -1)], sp.acosh: [(1, -1)], sp.asin: [(-1, -1), (1, 1)], sp.acos: [(-1, -1), (1, 1)]}
+_ROUNDING = 1e-6  # About eight units in the last place of float32.
 _CONNECTIVES = {sp.And: "&", sp.Or: "|", sp.Xor: "^"}
 
 
 def lower(
-    graph: Graph, arguments: Mapping[sp.Symbol, Node], assignments: Assignments, outputs: Sequence[sp.Expr]
+    graph: Graph,
+    arguments: Mapping[sp.Symbol, Node],
+    assignments: Assignments,
+    outputs: Sequence[sp.Expr],
+    lenient: Collection[sp.Expr],
 ) -> tuple[Node, ...]:
     """The nodes of the outputs, after the assignments."""
     values = dict(arguments)
     for symbol, expression in assignments:
-        values[symbol] = _Lowering(graph, values).run(expression)
-    return tuple(map(_Lowering(graph, values).run, outputs))
+        values[symbol] = _Lowering(graph, values, lenient).run(expression)
+    return tuple(map(_Lowering(graph, values, lenient).run, outputs))
 
 
 class _Lowering:
     """Lowers expressions while the symbols keep their values."""
 
-    def __init__(self, graph: Graph, values: Mapping[sp.Symbol, Node]) -> None:
+    def __init__(self, graph: Graph, values: Mapping[sp.Symbol, Node], lenient: Collection[sp.Expr]) -> None:
         self.graph = graph
         self.values = values
+        self.lenient = lenient
         self.nodes: dict[sp.Basic, Node] = {}
 
     def run(self, root: sp.Basic) -> Node:
@@ -105,26 +113,34 @@ class _Lowering:
             return graph.product([self._power(expression)])
         if expression.is_Relational:
             return _compare(graph, expression.rel_op, *operands)
-        return _call(graph, expression.func, operands)
+        return _call(graph, expression.func, [self._first_operand(expression), *operands[1:]])
+
+    def _first_operand(self, call: sp.Basic) -> Node:
+        argument = _parts(call)[0]
+        node = self.nodes[argument]
+        if call not in self.lenient or (call.is_Pow and call.exp.is_Integer):
+            return node
+        for edge, outwards in _EDGES.get(call.func, ()):
+            limit = edge + outwards * _ROUNDING * max(1, abs(float(argument.as_coeff_Add()[0])))
+            ends = map(self.graph.constant, (*sorted((edge, limit)), edge))
+            node = self.graph.apply("where(({0} >= {1}) & ({0} <= {2}), {3}, {0})", node, *ends)
+        return node
 
     def _term(self, term: sp.Expr) -> tuple[Fraction, Node]:
         if not term.is_Mul:
-            return _fraction(term) if term.is_Rational else Fraction(1), self._unless_rational(term)
+            return Fraction(1), self.nodes[term]
         coefficient, factors = self._factors(term)
         if len(factors) == 1:
             return coefficient, self.graph.product(factors)
         # A product takes its coefficient on its smallest factor. Only the sign is left to the sum.
         return Fraction(-1 if coefficient < 0 else 1), self.graph.product(factors, abs(coefficient))
 
-    def _unless_rational(self, term: sp.Expr) -> Node:
-        return self.graph.constant(1) if term.is_Rational else self.nodes[term]
-
     def _factors(self, product: sp.Mul) -> tuple[Fraction, list[Signed]]:
         coefficient, factors = Fraction(1), []
         for factor in product.args:
             value = self.nodes[factor].value
             if value is not None and isfinite(value):
-                coefficient *= _fraction(factor) if factor.is_Rational else Fraction(value)
+                coefficient *= Fraction(factor.p, factor.q) if factor.is_Rational else Fraction(value)
             elif factor.is_Pow and (exponent := self.nodes[factor.exp].value) and isfinite(exponent):
                 factors.append(self._power(factor))
             else:
@@ -135,17 +151,13 @@ class _Lowering:
         exponent = self.nodes[power.exp].value
         if not exponent:
             return self.graph.constant(1), False
-        return self.graph.power(self.nodes[power.base], abs(exponent)), exponent < 0
+        return self.graph.power(self._first_operand(power), abs(exponent)), exponent < 0
 
 
 def _parts(expression: sp.Basic) -> Sequence[sp.Basic]:
     if isinstance(expression, sp.Piecewise):
         return [part for pair in expression.args for part in pair.args if part is not sp.true]
     return expression.args
-
-
-def _fraction(number: sp.Rational) -> Fraction:
-    return Fraction(number.p, number.q)
 
 
 def _real_value(number: sp.Expr) -> float:

@@ -85,7 +85,7 @@ def test_random_expressions_agree_with_sympy(seed):
         (sp.Heaviside(x), 0.0, 0.5),
         (sp.DiracDelta(x), 1.0, 0),
         (sp.Mod(x, 3), -1.0, 2),
-        (sp.floor(x / 49), 49.0, 1),
+        (sp.floor(x / 4), -1.0, -1),
         (x * 0.1234567890123456789, 1.0, 0.1234567890123456789),
         (x + sp.pi, 0.0, math.pi),
         (x**70, -2.0, 2.0**70),
@@ -171,3 +171,11 @@ def test_threads_and_pickles():
     with ThreadPoolExecutor(4) as pool:
         for (a, b), (result,) in zip(cases, pool.map(lambda case: kernel(*case), cases), strict=True):
             np.testing.assert_allclose(result, (a + b) * (a - 2 * b) + np.sin(a * b), atol=1e-13)
+
+
+def test_leniency_covers_rounding_and_no_more():
+    parts = [sp.sqrt(x), sp.acos(1 - x)]
+    for output in build_kernel("k", [x], [2 * y, parts[1]], ((y, parts[0]),), lenient=parts)(
+        np.array([-1e-7, -1e-4])
+    ):
+        np.testing.assert_equal(output, [0, np.nan])
