@@ -5,25 +5,51 @@ from collections.abc import Sequence
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symreach.compiler.codegen import Assignments
+from symreach.compiler.margins.distances import Ruler, distance
+from symreach.compiler.margins.inequalities import reduce_condition
+from symreach.compiler.margins.program import Program
+from symreach.compiler.margins.regions import Limit, Region, limits
+from symreach.compiler.margins.scope import state_scope
+from symreach.compiler.margins.seams import across_seam
+from symreach.compiler.margins.unions import seal
 from symreach.model.system import System
 
 __all__ = ["margin"]
 
+_FAR = sp.Integer(1000)  # Cells, for a set that has no boundary.
 
-def margin(
-    system: System, condition: Boolean, spacing: Sequence[sp.Symbol]
-) -> tuple[tuple[tuple[sp.Symbol, sp.Expr], ...], sp.Expr]:
-    """The margin of a condition, given one spacing for each state and then for time."""
-    axes = (*system.symbols, *([system.time] if system.time else []))
 
-    def walk(node: Boolean) -> sp.Expr:
-        if node in (sp.true, sp.false):
-            return sp.Integer(-1000 if node else 1000)
-        if isinstance(node, sp.And | sp.Or):
-            return (sp.Max if isinstance(node, sp.And) else sp.Min)(*map(walk, node.args), evaluate=False)
-        gap = node.lts - node.gts
-        if isinstance(node.lts, sp.Abs):
-            return walk((node.lts.args[0] <= node.gts) & (-node.lts.args[0] <= node.gts))
-        return gap / sp.sqrt(sum((gap.diff(x) * h) ** 2 for x, h in zip(axes, spacing, strict=True)) + 1e-30)
+def margin(system: System, condition: Boolean, spacing: Sequence[sp.Symbol]) -> tuple[Assignments, sp.Expr]:
+    """The margin of a condition, given one spacing for each state and then for time.
 
-    return (), walk(sp.to_nnf(condition, simplify=False))
+    The condition is reduced to limits on simple quantities, continued across each periodic seam and
+    sealed along inner faces. An intersection then takes the greatest distance and a union the least.
+    The code keeps the parameters as symbols, but their present values choose its form.
+    """
+    scope = state_scope(system)
+    region = reduce_condition(condition, scope)
+    periodic = [axis for axis in system.states if axis.periodic]
+    for axis in periodic:
+        region = across_seam(region, axis, scope)
+    region = seal(region)
+
+    program = Program()
+    position: dict[sp.Symbol, sp.Expr] = {symbol: symbol for symbol in scope.ranges}
+    for axis in periodic:
+        if any(limit.quantity.has(axis.symbol) for limit in limits(region)):
+            period = axis.upper - axis.lower
+            turns = sp.floor((axis.symbol - axis.lower) / period, evaluate=False)
+            position[axis.symbol] = program.name(axis.symbol - period * program.name(turns))
+    ruler = Ruler(scope, dict(zip(scope.ranges, spacing, strict=True)), position, program)
+    distances = {limit: distance(limit, ruler) for limit in dict.fromkeys(limits(region))}
+
+    def combine(part: Region) -> sp.Expr:
+        if isinstance(part, Limit):
+            return distances[part]
+        if not part.parts:
+            return -_FAR if part.every else _FAR
+        return (program.greatest if part.every else program.least)(map(combine, part.parts))
+
+    result = combine(region)
+    return program.assignments, result
