@@ -1,23 +1,22 @@
 """Exact minima: monotonicity, sign and range rules, and stationary points on faces."""
 
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 import sympy as sp
 
 from symreach.contract import Array
 
+from .curvature import differentiate, larger_than, least_curvature
 from .effort import Effort
 from .exact import Undecided, exact_value
 from .existence import find_root
 from .ranges import Limit, lower_limit
-from .region import Point, Region, recognise
-from .search import Bracket, Objective
-from .tape import enclose, enclose_gradient, record
+from .region import Point, Region, Variable, decimal, recognise
+from .search import Bracket, Objective, branch_and_bound
+from .tape import enclose_gradient, record
 
-_MOST_NODES, _MOST_NODES_TO_DIFFERENTIATE, _MOST_CLUSTERS = 600, 150, 16
-_ROUGH = (sp.Abs, sp.Min, sp.Max, sp.Mod, sp.sign, sp.floor, sp.ceiling, sp.Piecewise)
+_MOST_NODES, _MOST_CLUSTERS = 600, 16
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Minimum:
 
 def by_rules(objective: Objective, effort: Effort) -> Minimum | None:
     """The minimum, if monotonicity and range rules give a limit that is proved to be attained."""
-    if _larger_than(objective.expression, _MOST_NODES):
+    if larger_than(objective.expression, _MOST_NODES):
         return None
     face = _lowest_face(objective)
     limit = lower_limit(objective.expression, face)
@@ -46,24 +45,27 @@ def by_rules(objective: Objective, effort: Effort) -> Minimum | None:
 
 
 def by_stationary_points(objective: Objective, bracket: Bracket, effort: Effort) -> Minimum | None:
-    """The least of the exact minima of the few clusters of boxes that branch and bound has left."""
+    """The least of the exact minima of the few clusters of boxes that branch and bound has left.
+
+    A cluster with no exact minimum must be shown to lie above that.
+    """
     clusters = _clusters(bracket.lower, bracket.upper)
     if not 0 < len(clusters) <= _MOST_CLUSTERS:
         return None
-    minima = []
+    minima, strays = [], []
     for lower, upper in clusters:
-        local = replace(objective, region=_narrowed(objective.region, lower, upper))
-        minimum = None if effort.exhausted else _by_convexity(local, effort) or by_rules(local, effort)
-        if minimum is None:
+        if effort.exhausted:
             return None
-        minima.append(minimum)
-    least = min(minima, key=lambda minimum: float(minimum.value))
+        local = replace(objective, region=_narrowed(objective.region, lower, upper))
+        if minimum := _by_convexity(local, effort) or by_rules(local, effort):
+            minima.append(minimum)
+        else:
+            strays.append(local)
+    least = min(minima, key=lambda minimum: float(minimum.value), default=None)
+    if least is None or any(branch_and_bound(s, 0.0, effort).bound < float(least.value) for s in strays):
+        return None
     finite = len(objective.region.choices) == len(objective.region.variables)
     return replace(least, rules=("comparing the listed values" if finite else "stationary points and faces",))
-
-
-def _larger_than(expression: sp.Expr, nodes: int) -> bool:
-    return next(islice(sp.preorder_traversal(expression), nodes, None), None) is not None
 
 
 def _lowest_face(objective: Objective) -> Region:
@@ -105,7 +107,7 @@ def _clusters(lower: Array, upper: Array) -> list[tuple[Array, Array]]:
 def _narrowed(region: Region, lower: Array, upper: Array) -> Region:
     variables, held = [], {}
     for variable, start, end in zip(region.variables, lower.tolist(), upper.tolist(), strict=True):
-        ends = [recognise(x, variable, tolerance=1e-15) if np.isfinite(x) else sp.oo for x in (start, end)]
+        ends = [_exact_end(start, variable), _exact_end(end, variable)]
         values = variable.values and tuple(value for value in variable.values if start <= float(value) <= end)
         variables.append(replace(variable, lower=ends[0], upper=ends[1], values=values))
         if start == end:
@@ -113,28 +115,19 @@ def _narrowed(region: Region, lower: Array, upper: Array) -> Region:
     return Region(tuple(variables), region.fixed).fix(held)
 
 
+def _exact_end(value: float, variable: Variable) -> sp.Expr:
+    """It must round to the same double, since the least shift could carry it across a jump."""
+    guess = recognise(value, variable) if np.isfinite(value) else sp.oo
+    return guess if float(guess) == value else decimal(value)
+
+
 def _by_convexity(objective: Objective, effort: Effort) -> Minimum | None:
     """On a face where the expression is convex, a stationary point is the minimum."""
     expression, face = objective.expression, _lowest_face(objective)
-    if (
-        not face.variables
-        or _larger_than(expression, _MOST_NODES_TO_DIFFERENTIATE)
-        or expression.has(*_ROUGH)
-    ):
+    smooth = differentiate(expression, face)
+    if smooth is None or least_curvature(smooth, face.lower, face.upper)[0] < 0:
         return None
-    if enclose(record(expression, face), face.lower, face.upper).grade[0]:
-        return None
-    slopes = [expression.diff(symbol) for symbol in face.symbols]
-    rows = [enclose_gradient(record(slope, face), face.lower, face.upper) for slope in slopes]
-    least, most = np.hstack([row.lower for row in rows]), np.hstack([row.upper for row in rows])
-    if not np.isfinite(most - least).all():
-        return None
-    middle = (least + most) / 2
-    # Weyl's inequality: no symmetric matrix in the enclosure has an eigenvalue that far below the middle's.
-    spread = np.linalg.norm((most - least) / 2, 2) + 1e-12 * np.linalg.norm(middle)
-    if np.linalg.eigvalsh((middle + middle.T) / 2)[0] <= spread:
-        return None
-    equations = tuple((slope, sp.S.Zero) for slope in slopes)
+    equations = tuple((derivative, sp.S.Zero) for derivative in smooth.derivatives)
     root = find_root(Limit(sp.nan, equations, objective.conditions), face, effort)
     try:
         return Minimum(exact_value(expression, root.exact), root.point, ()) if root and root.exact else None

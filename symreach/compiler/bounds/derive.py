@@ -16,7 +16,7 @@ from .refusals import BoundsError, describe
 from .region import admissible, region_of
 from .search import Objective
 
-_UNITS, _SECONDS = 4e6, 3.0  # For each of the two costs.
+_UNITS, _SECONDS = 1.2e7, 2.5  # For each of the two costs.
 _WINDOWS = 24
 
 
@@ -69,21 +69,22 @@ def _bounds_in_window(system: System, deadline: float) -> Bounds:
     if system.solver.horizon is not None:
         return _bounds_until(system, clock_end(system, system.solver.horizon), _UNITS, deadline, deadline)
     horizon = 0.0
-    for _ in range(_WINDOWS):
+    for attempt in range(_WINDOWS):
         try:
             bounds = _bounds_until(system, clock_end(system, horizon), _UNITS / 8, deadline, deadline)
         except BoundsError as error:
-            advice = "No horizon is long enough for the budget before that time: a lower budget may help."
+            advice = "The budget lets trajectories last until that time, so a lower one may help."
             raise BoundsError(f"{error} {advice}" if horizon else str(error), error.key) from None
         if bounds.horizon <= horizon:
             return bounds
-        horizon = 1.005 * bounds.horizon
+        # Overshooting more each time ends an iteration that would only creep up on its limit.
+        horizon = float(f"{(1.005 + 0.002 * attempt**2) * bounds.horizon:.4g}")
         if monotonic() > deadline or horizon > 1e15:
             break
     raise BoundsError(
         "the costs fall so fast with time that no horizon was found to be long enough for the budget "
-        f"{system.budgets[-1]:g}. Keep the running cost above a positive constant and the endpoint cost above "
-        "any constant, lower the budget, or set a smaller solver.latest_start.",
+        f"{system.budgets[-1]:g}. Give the cost a constant floor with max(cost, floor), "
+        "lower the budget, or set a smaller solver.latest_start.",
         "cost.running" if _mentions_time(system, "cost.running") else "cost.endpoint",
     )
 
@@ -101,9 +102,7 @@ def _running_bound(system: System, end_time: float, effort: Effort) -> Bound:
     if 0 < estimate.bound < inf:
         return _bound(system, system.running_cost, estimate, end_time)
     place = describe(system, estimate.point, inputs=True)
-    remedy = (
-        "Add a positive constant to it, as a price on time, or narrow the ranges to where it is positive."
-    )
+    remedy = "Add a positive constant to it, as a price on time, or narrow the ranges."
     if estimate.bound == inf:
         message = "the running cost is finite at no state and input that the constraints allow. Check both."
     elif estimate.best <= 0:
@@ -114,7 +113,8 @@ def _running_bound(system: System, end_time: float, effort: Effort) -> Bound:
         seen = f", and it falls to {estimate.best:.6g} at {place}" if isfinite(estimate.best) else ""
         message = (
             "the running cost must be positive, and that cannot be proved: the best lower bound found is "
-            f"{estimate.bound:.6g}{seen}. {remedy} Writing it as max(cost, floor) with a small floor also serves."
+            f"{estimate.bound:.6g}{seen}. {remedy} "
+            "Or write it as max(cost, floor) with a small positive floor."
         )
     raise BoundsError(message, "cost.running")
 
@@ -129,8 +129,9 @@ def _endpoint_bound(system: System, end_time: float, effort: Effort) -> Bound:
     if isfinite(estimate.bound):
         return _bound(system, cost, estimate, end_time)
     raise BoundsError(
-        f"the endpoint cost needs a finite lower bound, and none can be proved: it is {estimate.best:.6g} at "
-        f"{describe(system, estimate.point, inputs=False)}. Write it as max(cost, floor), or narrow the ranges.",
+        f"no finite lower bound on the endpoint cost can be proved: it is {estimate.best:.6g} at "
+        f"{describe(system, estimate.point, inputs=False)}. "
+        "Write it as max(cost, floor), or narrow the ranges.",
         "cost.endpoint",
     )
 
@@ -146,7 +147,9 @@ def _bound(system: System, cost: sp.Expr, estimate: Estimate, end_time: float) -
         return Bound(estimate.bound, False, sp.Float(estimate.bound), reason)
     if not estimate.rules:
         return Bound(estimate.bound, True, estimate.exact, "the cost is constant")
-    shown = [symbol for symbol in region_of(system).symbols if symbol in cost.free_symbols]
-    place = ", ".join(f"{symbol.name} = {estimate.point[symbol] + 0.0:.6g}" for symbol in shown)
+    region = region_of(system).only(cost)
+    digits = 6 - np.ceil(np.log10(region.scale[:, 0])).astype(int)
+    coordinates = zip(region.symbols, digits.tolist(), strict=True)
+    place = ", ".join(f"{s.name} = {round(estimate.point[s], places) + 0.0:g}" for s, places in coordinates)
     reason = f"by {'; '.join(estimate.rules)}: attained at {place}{window}"
     return Bound(estimate.bound, True, estimate.exact, reason)

@@ -76,7 +76,8 @@ def _newton(tapes: Sequence[Tape], region: Region, points: Array) -> Array:
     if not tapes or not region.variables:
         return points
     size = len(points)
-    offsets = np.diag(1e-7 * region.scale[:, 0] * [not variable.values for variable in region.variables])
+    scale = np.maximum(region.scale, 0.1 * abs(region.lower))  # A narrow box must not ask for lost digits.
+    offsets = np.diag(1e-7 * scale[:, 0] * [not variable.values for variable in region.variables])
     offsets = np.column_stack([np.zeros(size), offsets])
     for _ in range(_NEWTON_STEPS):
         probes = (points[:, :, None] + offsets[:, None, :]).reshape(size, -1)
@@ -85,7 +86,7 @@ def _newton(tapes: Sequence[Tape], region: Region, points: Array) -> Array:
         residuals = values[:, :, :1]
         jacobians = (values[:, :, 1:] - residuals) / 1e-7
         moves = (np.linalg.pinv(jacobians, rcond=1e-10) @ residuals)[:, :, 0].T
-        points = snap(region, points - region.scale * np.nan_to_num(moves).clip(-0.25, 0.25))
+        points = snap(region, points - scale * np.nan_to_num(moves).clip(-0.25, 0.25))
         settled = (abs(residuals[:, :, 0]) <= 1e-12 * abs(jacobians).sum(axis=2)).all(axis=1)
         if settled.all():
             break

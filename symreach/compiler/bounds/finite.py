@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from time import monotonic
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -142,7 +143,7 @@ def _find_fault(equation: _Equation, hazard: int, effort: Effort) -> tuple[Array
 
 def _reached(tape: Tape, enclosures: Enclosures, target: int, *, certainly: bool) -> Array:
     """Whether the branches taken lead from the result to a step, for all of each box or for some of it."""
-    reached = {len(tape) - 1: np.True_}
+    reached: dict[int, Any] = {len(tape) - 1: np.True_}
     for index in range(len(tape) - 1, target, -1):
         step, here = tape[index], reached.get(index, np.False_)
         masks = [here] * len(step.arguments)

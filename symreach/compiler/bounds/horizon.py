@@ -24,8 +24,9 @@ def choose_horizon(
     needed = _time_needed(running, endpoint, finite) if finite else 0.0
     if needed > 0 and requested < needed * (1 - 1e-12):
         raise BoundsError(
-            f"the horizon {requested:.10g} is too short for the budget {max(finite):g}: with λ = {running:.6g} "
-            f"and Λ = {endpoint:.6g} it must be at least (J - Λ)/λ = {_round_up(needed):g}. "
+            f"the horizon {requested:.10g} is too short for the budget {max(finite):g}: "
+            f"with λ = {running:.6g} and Λ = {endpoint:.6g} it must be at least "
+            f"(J - Λ)/λ = {_round_up(needed):g}. "
             "Raise it, leave it out to have it derived, or lower the budget.",
             "solver.horizon",
         )

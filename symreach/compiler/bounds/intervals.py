@@ -91,16 +91,18 @@ def monotone(
     """A function that rises or falls all along its domain [start, end]."""
     p, q = function(np.clip(a.lower, start, end)), function(np.clip(a.upper, start, end))
     lower, upper = np.minimum(p, q), np.maximum(p, q)
-    may_fail = (a.lower < start) | (a.upper > end) | (np.isinf(p) & (a.lower == start) & (start > -np.inf))
-    may_fail = may_fail | (np.isinf(q) & (a.upper == end) & (end < np.inf))
-    return outward(lower, upper, _grade(may_fail, (a.upper < start) | (a.lower > end)))
+    # A function such as log fails at the edge of its domain too.
+    below = np.less_equal if np.isfinite(start) and np.isinf(function(np.float64(start))) else np.less
+    above = np.greater_equal if np.isfinite(end) and np.isinf(function(np.float64(end))) else np.greater
+    may_fail, fails = below(a.lower, start) | above(a.upper, end), below(a.upper, start) | above(a.lower, end)
+    return outward(lower, upper, _grade(may_fail, fails))
 
 
 def reciprocal(a: Interval) -> Interval:
     pole = (a.lower <= 0) & (a.upper >= 0)
     lower = np.where(pole & ((a.lower < 0) | (a.upper == 0)), -np.inf, np.divide(1.0, a.upper))
     upper = np.where(pole & ((a.upper > 0) | (a.lower == 0)), np.inf, np.divide(1.0, a.lower))
-    return outward(lower, upper, MAY_FAIL * pole)
+    return outward(lower, upper, _grade(pole, (a.lower == 0) & (a.upper == 0)))
 
 
 def power(a: Interval, exponent: float) -> Interval:

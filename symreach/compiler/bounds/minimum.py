@@ -14,7 +14,7 @@ from .search import Objective, branch_and_bound
 
 _TOLERANCE = 5e-4
 _REFINEMENTS = 5
-_RULE_UNITS, _RULE_SECONDS = 2e5, 1.5
+_RULE_UNITS, _RULE_SECONDS = 5e5, 1.5
 
 
 @dataclass(frozen=True)

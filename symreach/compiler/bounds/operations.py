@@ -31,7 +31,8 @@ def _lesser_slopes(a: Interval, b: Interval) -> Sequence[Interval]:
 
 
 def _absolute_slope(a: Interval) -> Sequence[Interval]:
-    return [Interval(np.where(a.lower >= 0, 1.0, -1.0), np.where((a.upper > 0) | (a.lower >= 0), 1.0, -1.0))]
+    """Like those of min and max, it takes in both sides of a kink that the interval only touches."""
+    return [Interval(np.where(a.lower > 0, 1.0, -1.0), np.where(a.upper < 0, -1.0, 1.0))]
 
 
 def _atan2_slopes(y: Interval, x: Interval) -> Sequence[Interval]:

@@ -1,4 +1,4 @@
-"""The set that a minimum is taken over: a box with exact limits, some of whose axes take only a few values."""
+"""Where a minimum is sought: a box with exact limits, where some axes take only listed values."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -97,7 +97,7 @@ def decimal(value: float) -> sp.Expr:
 def recognise(value: float, variable: Variable, tolerance: float = 1e-10) -> sp.Expr:
     """Guess the exact coordinate behind a computed one. The guess is always a value of the variable."""
     lower, upper = float(variable.lower), float(variable.upper)
-    tolerance *= min(upper - lower, 1 + abs(value))
+    tolerance = max(tolerance * min(upper - lower, 1 + abs(value)), 1e-15 * abs(value))
     nearest = min(variable.values or (variable.lower, variable.upper), key=lambda v: abs(float(v) - value))
     if variable.values or abs(float(nearest) - value) <= tolerance:
         return nearest

@@ -1,6 +1,8 @@
 """A rigorous lower bound by interval branch and bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from time import monotonic
 
 import numpy as np
 import sympy as sp
@@ -9,13 +11,16 @@ from symreach.contract import Array
 
 from . import intervals as iv
 from .boxes import centres, divide, relative_widths, samples, snap
-from .effort import Effort
+from .curvature import Smooth, basins, descend, differentiate
+from .effort import Effort, abandon_after
 from .intervals import Interval
 from .region import Region
 from .tape import Tape, enclose, enclose_steps, evaluate, gradient, record, record_all
 
 _BATCH = 1024
 _TRIALS = 256  # Points tried round the best one in each round.
+_CROWD = 300  # With this many boxes left, second-order bounds pay for themselves.
+_POLISH_UNITS, _POLISH_TOLERANCE = 3e5, 1e-9  # An easy search goes on, to leave tight clusters of boxes.
 
 
 @dataclass(frozen=True)
@@ -54,55 +59,113 @@ class _Boxes:
         )
 
 
-def branch_and_bound(objective: Objective, tolerance: float, effort: Effort) -> Bracket:
-    """Divide the boxes with the lowest bounds until none is more than `tolerance` below a known value."""
-    region = objective.region
-    cost, allowed = record(objective.expression, region), record_all(objective.conditions, region)
-    steps = len(cost) + len(allowed)
-    batch = int(np.clip(2e5 / steps, 8, _BATCH))
-    random = np.random.default_rng(0)
-    best, point = np.inf, snap(region, centres(region.lower, region.upper))
-    fresh = _assess(cost, allowed, region, region.lower, region.upper)
-    boxes = fresh
-    while True:
-        points = np.hstack([samples(region, fresh.lower, fresh.upper, random), _near(region, point, random)])
-        values = evaluate(cost, points)
-        values = np.where((evaluate(allowed, points) > 0) & ~np.isnan(values), values, np.inf)
-        if values.min() < best:
-            best, point = float(values.min()), points[:, [values.argmin()]]
-        boxes = boxes[boxes.bounds <= best + 1e-12 * abs(best)]
-        goal = best - max(tolerance, 1e-11 * abs(best)) if np.isfinite(best) else best
+class _Search:
+    """The boxes that may still hold the minimum, and the best point met so far."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.region = region = objective.region
+        self.cost, self.allowed = (
+            record(objective.expression, region),
+            record_all(objective.conditions, region),
+        )
+        self.constrained = region.rows_of(region.only(*objective.conditions).symbols)
+        # Along these variables, a minimum inside the range is a stationary point or a kink.
+        self.stationary = ~self.constrained & (enclose(self.cost, region.lower, region.upper).grade == 0)
+        self.stationary[list(region.choices)] = False
+        self.random = np.random.default_rng(0)
+        self.best, self.point = np.inf, snap(region, centres(region.lower, region.upper))
+        self.boxes = self.assess(region.lower, region.upper, -np.inf)
+
+    def try_points(self, points: Array) -> None:
+        values = evaluate(self.cost, points)
+        values = np.where((evaluate(self.allowed, points) > 0) & ~np.isnan(values), values, np.inf)
+        if values.min(initial=np.inf) < self.best:
+            self.best, self.point = float(values.min()), points[:, [values.argmin()]]
+
+    def assess(self, lower: Array, upper: Array, inherited: Array | float) -> _Boxes:
+        """Bound each box, and shrink it to a face where the cost is monotone. Drop what holds no minimum."""
+        region = self.region
+        admitted = enclose(self.allowed, lower, upper)
+        constrained = self.constrained & (admitted.lower == 0)
+        enclosures = enclose_steps(self.cost, lower, upper)
+        slopes = gradient(self.cost, enclosures)
+        downhill = ((slopes.lower > 0) & (lower > region.lower)) | (
+            (slopes.upper < 0) & (upper < region.upper)
+        )
+        kept = (admitted.upper > 0) & ~(downhill & self.stationary).any(axis=0)
+        upper = np.where((slopes.lower >= 0) & ~constrained, lower, upper)
+        lower = np.where((slopes.upper <= 0) & ~constrained & np.isfinite(upper), upper, lower)
+        bounds = np.fmax(enclosures.result.lower, _mean_value_bound(self.cost, slopes, lower, upper))
+        rows = _rows_to_divide(region, slopes, constrained, lower, upper)
+        boxes = _Boxes(lower, upper, np.fmax(bounds, inherited), rows)[kept]
+        self.try_points(samples(region, boxes.lower, boxes.upper, self.random))
+        self.try_points(_near(region, self.point, self.random))
+        return boxes
+
+    def refine(self, tolerance: float, effort: Effort) -> bool:
+        """Divide the boxes with the lowest bounds. False if none is more than `tolerance` below the best."""
+        boxes = self.boxes = self.boxes[self.boxes.bounds <= self.best + 1e-12 * abs(self.best)]
+        goal = self.best - max(tolerance, 1e-11 * abs(self.best)) if np.isfinite(self.best) else self.best
         chosen = np.flatnonzero((boxes.bounds < goal) & (boxes.rows >= 0))
-        if not chosen.size or effort.exhausted:
-            return Bracket(float(boxes.bounds.min(initial=best)), best, point[:, 0], boxes.lower, boxes.upper)
+        if not chosen.size or effort.exhausted or self.best < -1e30:
+            return False
+        steps = len(self.cost) + len(self.allowed) + 2 * len(self.region.variables)
+        batch = int(np.clip(2e5 / steps, 8, _BATCH))
         if chosen.size > batch:
             chosen = chosen[np.argpartition(boxes.bounds[chosen], batch)[:batch]]
-        parents = boxes[chosen]
-        fresh = _assess(cost, allowed, region, *divide(region, parents.lower, parents.upper, parents.rows))
         waiting = np.ones(boxes.bounds.size, dtype=bool)
         waiting[chosen] = False
-        boxes = boxes[waiting] + fresh
-        effort.spend(steps + 2 * len(region.variables), 2 * chosen.size)
+        parents = boxes[chosen]
+        lower, upper = divide(self.region, parents.lower, parents.upper, parents.rows)
+        self.boxes = boxes[waiting] + self.assess(lower, upper, np.tile(parents.bounds, 2))
+        effort.spend(steps, 2 * chosen.size)
         effort.spend(1, waiting.size // 2)
+        return True
+
+    def survey(self, smooth: Smooth, tolerance: float) -> list[tuple[Array, Array, float]]:
+        """The largest boxes round the best point whose second-order bounds are good enough."""
+        point = descend(smooth, self.point)
+        self.try_points(point)
+        lower, upper, bounds = basins(smooth, point)
+        halves = np.split(np.arange(bounds.size), 2)
+        good = [half[bounds[half] >= self.best - tolerance / 2][:1] for half in halves]
+        return [(lower[:, [index]], upper[:, [index]], bounds[index]) for index in np.hstack(good)]
+
+    def lift(self, lower: Array, upper: Array, bound: float) -> None:
+        """Raise the bounds of the boxes that lie within a box whose bound is known."""
+        boxes = self.boxes
+        inside = ((boxes.lower >= lower) & (boxes.upper <= upper)).all(axis=0)
+        self.boxes = replace(boxes, bounds=np.where(inside, np.maximum(boxes.bounds, bound), boxes.bounds))
+
+
+def branch_and_bound(objective: Objective, tolerance: float, effort: Effort) -> Bracket:
+    """Bracket the minimum to within `tolerance`, or as closely as the effort allows."""
+    search = _Search(objective)
+    seconds = min(1.0, effort.deadline - monotonic())
+    smooth = cache(
+        lambda: abandon_after(seconds, lambda: differentiate(objective.expression, objective.region))
+    )
+    known: list[tuple[Array, Array, float]] = []
+    surveyed, surveys = np.inf, 0
+    while search.refine(tolerance, effort):
+        crowded = search.boxes.bounds.size > _CROWD and surveys < 4
+        if crowded and search.best < surveyed - tolerance / 4 and (derivatives := smooth()):
+            known += search.survey(derivatives, tolerance)
+            surveyed, surveys = search.best, surveys + 1
+        for basin in known:
+            search.lift(*basin)
+    polish = Effort(min(effort.units, _POLISH_UNITS), effort.deadline)
+    while search.refine(min(tolerance, _POLISH_TOLERANCE), polish):
+        pass
+    boxes = search.boxes
+    bound = float(boxes.bounds.min(initial=search.best))
+    return Bracket(bound, search.best, search.point[:, 0], boxes.lower, boxes.upper)
 
 
 def _near(region: Region, point: Array, random: np.random.Generator) -> Array:
     """Steps of every length from the best point, which improve it sooner than the boxes shrink."""
     moves = random.normal(size=(len(point), _TRIALS)) * 10.0 ** random.uniform(-7, 0, _TRIALS)
     return snap(region, point + region.scale * moves * (random.random(moves.shape) < 0.7))
-
-
-def _assess(cost: Tape, allowed: Tape, region: Region, lower: Array, upper: Array) -> _Boxes:
-    """Bound each box, shrink it to a face where the cost is monotone, and drop it if it is not admissible."""
-    admitted = enclose(allowed, lower, upper)
-    constrained = region.rows_of([region.symbols[row] for row in allowed[-1].rows]) & (admitted.lower == 0)
-    enclosures = enclose_steps(cost, lower, upper)
-    slopes = gradient(cost, enclosures)
-    upper = np.where((slopes.lower >= 0) & ~constrained, lower, upper)
-    lower = np.where((slopes.upper <= 0) & ~constrained & np.isfinite(upper), upper, lower)
-    bounds = np.fmax(enclosures.result.lower, _mean_value_bound(cost, slopes, lower, upper))
-    rows = _rows_to_divide(region, slopes, constrained, lower, upper)
-    return _Boxes(lower, upper, np.fmax(bounds, -np.inf), rows)[admitted.upper > 0]
 
 
 def _mean_value_bound(cost: Tape, slopes: Interval, lower: Array, upper: Array) -> Array:

@@ -133,7 +133,8 @@ class Enclosures:
 
 
 def enclose_steps(tape: Tape, lower: Array, upper: Array) -> Enclosures:
-    values, own_grades = [], []
+    values: list[Interval] = []
+    own_grades = []
     for step in tape:
         if step.operation:
             arguments = [values[argument] for argument in step.arguments]
