@@ -1,7 +1,7 @@
 """The variables of a set, their ranges and the parameters' values: what decides a formula's structure."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,15 +86,19 @@ class Scope:
             lower, upper = lower + least, upper + most
         return lower, upper
 
-    def evaluate(
-        self, outputs: Sequence[sp.Expr], points: Mapping[sp.Symbol, Array], assignments: Assignments = ()
-    ) -> Arrays:
-        """The outputs at points that broadcast together, each in that full shape."""
-        arguments = (*points, *self.parameters)
-        kernel = build_kernel("probe", arguments, tuple(map(written_out, outputs)), assignments)
-        values = kernel(*points.values(), *(np.array(float(value)) for value in self.parameters.values()))
-        shape = np.broadcast_shapes(*(array.shape for array in points.values()))
-        return [np.broadcast_to(value, shape) for value in values]
+    def compile(
+        self, outputs: Sequence[sp.Expr], arguments: Sequence[sp.Symbol], assignments: Assignments = ()
+    ) -> Callable[..., Arrays]:
+        """A function of arrays that broadcast together, which gives each output in their full shape."""
+        symbols = (*arguments, *self.parameters)
+        kernel = build_kernel("probe", symbols, tuple(map(written_out, outputs)), assignments)
+        parameters = [float(value) for value in self.parameters.values()]
+
+        def evaluate(*arrays: Array) -> Arrays:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+            return [np.broadcast_to(value, shape) for value in kernel(*arrays, *parameters)]
+
+        return evaluate
 
 
 def state_scope(system: System) -> Scope:

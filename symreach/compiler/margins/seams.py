@@ -135,8 +135,8 @@ class _Seam:
         angles = float(self.axis.lower) + float(self.period) * turns
         others = [symbol for symbol in self.scope.variables(quantity) if symbol != self.angle]
         columns = scatter(128, len(others)).T[:, :, None]
-        points = {x: np.interp(c, (0, 1), self.scope.ranges[x]) for x, c in zip(others, columns, strict=True)}
-        return angles, self.scope.evaluate([quantity], points | {self.angle: angles[None, :]})[0]
+        points = [np.interp(c, (0, 1), self.scope.ranges[x]) for x, c in zip(others, columns, strict=True)]
+        return angles, self.scope.compile([quantity], [self.angle, *others])(angles[None, :], *points)[0]
 
     def _extent(self, region: Region) -> Extent:
         """An interval of the angle that holds the region while the other axes are in their ranges."""

@@ -1,0 +1,169 @@
+"""Saturates inputs at limits that depend on the state or on time.
+
+The cheapest move that could suit the limit is tried first, at many states and requests. The first move
+whose results are all admissible is the one that is compiled.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+
+from symreach.compiler.codegen import Assignments
+from symreach.compiler.inputs.groups import Group, combinations, distinct, lattice, split_groups
+from symreach.compiler.inputs.moves import Mover, Point
+from symreach.compiler.margins.program import Program
+from symreach.compiler.margins.scope import Scope, state_scope
+from symreach.contract import Array, Arrays
+from symreach.errors import CompileError
+from symreach.model.system import InputSet, System
+
+Move = Callable[[Mover], Point]
+
+_STATES = 1331
+_REQUESTS = 27
+_CANDIDATES = 125
+_MOST_ANCHORS = 12
+_MOST_VALUES = 256
+_ROUNDING = 1e-10
+
+
+def saturate(system: System, input_set: InputSet) -> tuple[Assignments, tuple[sp.Expr, ...]]:
+    """Code that leaves an admissible input as it is and moves any other one in the box onto the boundary."""
+    scope = state_scope(system)
+    if not scope.varies(input_set.constraint):
+        return (), input_set.symbols
+    key = "constraints." + ("controls" if input_set == system.controls else "disturbances")
+    program = Program()
+    admitted: dict[sp.Symbol, sp.Expr] = {symbol: symbol for symbol in input_set.symbols}
+    for group in split_groups(input_set):
+        if group.follows_state(scope):
+            move = _Trials(group, scope, key).sound_move()
+            admitted.update(zip(group.symbols, move(Mover(group, program)), strict=True))
+    return program.assignments, tuple(admitted.values())
+
+
+def _excess(condition: Boolean) -> sp.Expr:
+    """Positive where the closure of a condition fails."""
+    if isinstance(condition, sp.And | sp.Or):
+        return (sp.Max if isinstance(condition, sp.And) else sp.Min)(
+            *map(_excess, condition.args), evaluate=False
+        )
+    if isinstance(condition, sp.Eq):
+        return sp.Abs(condition.lhs - condition.rhs, evaluate=False)
+    if isinstance(condition, Relational) and not isinstance(condition, sp.Ne):
+        return condition.lts - condition.gts
+    return sp.Piecewise((-1, condition), (1, True))
+
+
+class _Trials:
+    """One group's limit, over a lattice of the states that it mentions."""
+
+    def __init__(self, group: Group, scope: Scope, key: str) -> None:
+        self.group, self.scope, self.key = group, scope, key
+        self.condition = sp.And(*group.conditions)
+        self.variables = scope.variables(self.condition)
+        self.states = lattice(np.array([scope.ranges[symbol] for symbol in self.variables]).T, _STATES)
+        self.finite = all(axis.values is not None for axis in group.axes)
+
+    def sound_move(self) -> Move:
+        failed = np.ones(len(self.states), bool)
+        for move in self._moves():
+            failed &= ~(passed := self._passes(move))
+            if passed.all():
+                return move
+        barren = failed & ~self._admissible.any(axis=1)
+        names = ", ".join(symbol.name for symbol in self.group.symbols) or "input"
+        if not barren.any():
+            raise CompileError(
+                f"{self.key}: the admissible values of {names} under {self.condition} change too irregularly "
+                "with the state. Give the input a fixed range, and scale it by the limit in the dynamics."
+            )
+        pairs = zip(self.variables, self.states[barren.argmax()], strict=True)
+        raise CompileError(
+            f"{self.key}: at {', '.join(f'{symbol.name} = {value:g}' for symbol, value in pairs)}, no "
+            f"admissible {names} was found for {self.condition}. Loosen the constraint, widen the range of "
+            "the input, or leave that state out of the domain."
+        )
+
+    def _moves(self) -> Iterator[Move]:
+        if self.finite:
+            if len(self._candidates) > _MOST_VALUES:
+                raise CompileError(
+                    f"{self.key}: a limit that depends on the state may couple at most {_MOST_VALUES} "
+                    "combinations of values. List fewer, or give the inputs ranges."
+                )
+            yield lambda mover: mover.nearest_value([list(map(sp.Float, row)) for row in self._candidates])
+            return
+        reading = Mover(self.group, Program())
+        continuous = len(reading.movable) == len(self.group.axes)
+        if reading.pieces:
+            coupled = len(reading.pieces) > 1 and len(reading.movable) > 1
+            if coupled and continuous and self._admissible.all(axis=0).any():
+                yield lambda mover: mover.shorten(self._anchor(mover))
+            yield lambda mover: mover.project(list(self.group.symbols))
+            if continuous:
+                yield lambda mover: mover.shorten(self._anchor(mover))
+        yield lambda mover: mover.bisect(self._anchor(mover))
+
+    def _anchor(self, mover: Mover) -> Point:
+        """The first admissible one of a few points that between them serve every state."""
+        rest = list(map(sp.Float, self._candidates[0]))
+        uncovered = np.ones(len(self.states), bool)
+        inside = self._excesses < 0
+        anchors = []
+        while len(anchors) < _MOST_ANCHORS and self._admissible[uncovered].any():
+            best = (self._admissible[uncovered].sum(axis=0) + inside[uncovered].mean(axis=0) / 2).argmax()
+            anchors.append(list(map(sp.Float, self._candidates[best])))
+            uncovered &= ~self._admissible[:, best]
+        if uncovered.any():
+            anchors.append(mover.project(rest))
+        if len(mover.movable) < len(rest):  # A requested value is kept wherever it can be.
+            anchors.insert(
+                0, [r if u in mover.movable else u for u, r in zip(self.group.symbols, rest, strict=True)]
+            )
+        point = anchors.pop()
+        for anchor in reversed(anchors):
+            point = mover.choose(mover.holds(anchor), anchor, point)
+        return point
+
+    def _points(self, most: int) -> Array:
+        """Points of the box, from the one at rest on."""
+        box = self.group.box
+        points = np.vstack([np.clip(0, *box), box.mean(axis=0), lattice(box, most)])
+        listed = {i: np.array(axis.values, float) for i, axis in enumerate(self.group.axes) if axis.values}
+        free = [index for index in range(box.shape[1]) if index not in listed]
+        table = combinations([*([distinct(points[:, free])] if free else []), *listed.values()])
+        return table[:, np.argsort([*free, *listed]).astype(int)]
+
+    @cached_property
+    def _candidates(self) -> Array:
+        return self._points(_CANDIDATES)
+
+    @cached_property
+    def _excesses(self) -> Array:
+        """Shape (states, candidates)."""
+        excess = sp.Piecewise((-1, self.condition), (1, True)) if self.finite else _excess(self.condition)
+        return self._evaluate([excess], self._candidates)[0]
+
+    @cached_property
+    def _admissible(self) -> Array:
+        return self._excesses <= 0
+
+    def _passes(self, move: Move) -> Array:
+        """The states at which the move gives an admissible input for every request."""
+        mover = Mover(self.group, Program())
+        point = [mover.program.name(value) for value in move(mover)]
+        excess = _excess(self.condition)
+        outputs = [excess, mover.at(excess, point)]
+        before, after = self._evaluate(outputs, self._points(_REQUESTS), mover.program.assignments)
+        allowance = _ROUNDING * np.max(np.abs(before), where=np.isfinite(before), initial=0)
+        passed = (after <= allowance).all(axis=1)
+        return passed & self._admissible.any(axis=1) if self.finite else passed
+
+    def _evaluate(self, outputs: list[sp.Expr], inputs: Array, assignments: Assignments = ()) -> Arrays:
+        kernel = self.scope.compile(outputs, (*self.variables, *self.group.symbols), assignments)
+        return kernel(*self.states.T[:, :, None], *inputs.T[:, None, :])
