@@ -1,23 +1,13 @@
-"""Runs a program on numexpr's virtual machine."""
+"""A generated program as a function of arrays."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from math import prod
+from collections.abc import Sequence
 from typing import Any
 
-import numexpr
 import numpy as np
 
+from symreach.compiler.codegen.machine import borrowed_machine
 from symreach.compiler.codegen.schedule import Program
 from symreach.contract import Array
-
-_LARGE = 4096  # Elements.
-
-Compiler = Callable[[str, tuple[bool, ...], type], Callable[..., Array]]
-
-# A compiled numexpr object holds scratch memory, so no two threads may run it at once. Each call borrows a
-# whole cache of them. Constants are operands, so equal forms are compiled once for all kernels and stages.
-_idle_compilers: list[Compiler] = []
 
 
 class Kernel:
@@ -68,18 +58,8 @@ class Kernel:
     def _run(self, arrays: list[Array], precision: Any) -> list[Array]:
         slots: list[Any] = [*arrays, *self._constants[precision]]
         first_result = len(slots)
-        try:
-            compiler = _idle_compilers.pop()
-        except IndexError:
-            compiler = lru_cache(maxsize=1024)(_compile)
-        large = prod(array.size for array in arrays) >= _LARGE
-        for statement in self._program.statements:
-            operands = [slots[slot] for slot in statement.operands]
-            compiled = compiler(statement.form, statement.booleans, precision)
-            slots.append(compiled(*(_spread(operands) if large else operands), order="C", ex_uses_vml=False))
-            for slot in statement.expired:
-                slots[slot] = None
-        _idle_compilers.append(compiler)
+        with borrowed_machine() as machine:
+            machine.run(self._program, slots, precision)
         outputs = self._program.outputs
         return [
             slots[slot].copy() if slot < first_result or slot in outputs[:index] else slots[slot]
@@ -96,29 +76,3 @@ class Kernel:
             np.broadcast_to(output, np.broadcast_shapes(*(arrays[index].shape for index in depends))).copy()
             for output, depends in zip(self._run(stand_ins, precision), self.depends, strict=True)
         ]
-
-
-def _spread(operands: list[Array]) -> list[Array]:
-    """Copy operands that broadcast out to full size.
-
-    numexpr has a fast loop for whole blocks of 1024 elements. Broadcasting makes the blocks ragged, and every
-    operation of the statement then takes about twice as long, which costs more than the copies.
-    """
-    full = np.broadcast(*operands)
-    if full.size < _LARGE:
-        return operands
-    spread = []
-    for operand in operands:
-        if 1 < operand.size < full.size:
-            spread.append(np.empty(full.shape, operand.dtype))
-            spread[-1][...] = operand
-        else:
-            spread.append(operand)
-    return spread
-
-
-def _compile(form: str, booleans: tuple[bool, ...], precision: type) -> Callable[..., Array]:
-    number = float if precision is np.float32 else np.float64  # numexpr's `float` is single precision.
-    signature = [(f"x{index}", bool if boolean else number) for index, boolean in enumerate(booleans)]
-    text = form.format(*(name for name, _ in signature))
-    return numexpr.NumExpr(text, signature, optimization="none", truediv=True)

@@ -20,6 +20,7 @@ class Statement:
     form: str  # numexpr text with {0}, {1}, ... for the operands.
     operands: tuple[int, ...]  # Slots.
     booleans: tuple[bool, ...]  # For each operand.
+    boolean: bool  # Of the result.
     expired: tuple[int, ...]  # Slots that nothing reads afterwards.
 
 
@@ -64,6 +65,7 @@ def schedule(name: str, labels: Sequence[str], scalars: frozenset[int], outputs:
             form,
             operands=tuple(slots[leaf] for leaf in leaves),
             booleans=tuple(leaf.boolean for leaf in leaves),
+            boolean=results[index].boolean,
             expired=tuple(
                 slots[leaf] for leaf in leaves if last_reader[leaf] == index and leaf not in outputs
             ),

@@ -179,3 +179,15 @@ def test_leniency_covers_rounding_and_no_more():
         np.array([-1e-7, -1e-4])
     ):
         np.testing.assert_equal(output, [0, np.nan])
+
+
+def test_large_results_outlive_later_calls():
+    shared = x * y + 1
+    kernel = build_kernel(
+        "k", [x, y], [shared, sp.Piecewise((shared**2, x > y), (x, True)) * sp.sin(x - y), x > y]
+    )
+    meshes = [np.ix_(np.linspace(0, n, 50 * n), np.linspace(-1, 1, 101)) for n in (1, 3, 2, 3)]
+    for (a, b), outputs in zip(meshes, [kernel(*mesh) for mesh in meshes], strict=True):
+        expected = a * b + 1, np.where(a > b, (a * b + 1) ** 2, a) * np.sin(a - b), a > b
+        for output, value in zip(outputs, expected, strict=True):
+            np.testing.assert_allclose(output, value, atol=1e-13)
