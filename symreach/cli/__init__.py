@@ -1,0 +1,25 @@
+"""The `symreach` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
+
+import click
+
+from symreach import __version__
+from symreach.cli.frame import Program
+from symreach.cli.solving import check, solve
+
+__all__ = ["main"]
+
+
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="symreach")
+def main() -> None:
+    """Compute reachable sets from a model's equations.
+
+    \b
+    symreach solve polynomial_2d             solve a bundled model
+    symreach query polynomial_2d.nc -0.5 0   ask the result about a state
+    symreach new my_model                    start a model of your own
+    """
+
+
+for _command in (solve, check):
+    main.add_command(_command)

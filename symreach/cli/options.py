@@ -1,0 +1,90 @@
+"""Options that several commands take."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from symreach.cli.sources import Changes
+from symreach.cli.words import assignments, number, plain_number, single_assignments, split_list
+
+Callback = Callable[..., None]
+
+
+class _Number(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        return number(value, param.opts[-1] if param else self.name) if isinstance(value, str) else value
+
+
+NUMBER = _Number()
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+time_option = click.option("--time", type=NUMBER, help="The start time, for a model that mentions t.")
+seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="Seed of the random choices.")
+at_option = click.option(
+    "--at",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=lambda ctx, param, texts: single_assignments(texts, "--at") or None,
+    help="Hold a state at a value, as in theta=pi. May be repeated.",
+)
+picture_options = [
+    click.option("--picture", metavar="FILE", help="Where to draw the picture: .png, .svg or .pdf."),
+    click.option("--no-picture", is_flag=True, help="Draw no picture."),
+]
+progress_option = click.option(
+    "--progress/--no-progress", default=None, help="Show a progress bar. [default: on a terminal]"
+)
+
+_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "method": {"metavar": "front|recursion", "help": "The method. [default: front]"},
+    "horizon": {"metavar": "T", "help": "The time to look ahead. [default: derived from the budgets]"},
+    "steps": {"metavar": "N", "help": "Steps over the horizon. [default: chosen from the grid]"},
+    "substeps": {"metavar": "N", "help": "Runge-Kutta steps within each step."},
+    "memory_limit": {"metavar": "SIZE", "help": "The most memory for tables, as in 2GB."},
+}
+_MODEL_OPTIONS = [
+    click.option("--points", metavar="N[,N...]", help="Grid points: one count, or one for each state."),
+    click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set a parameter."),
+    click.option("--budgets", metavar="J[,J...]", help="The budgets, in place of the model's."),
+    *(click.option(f"--{name.replace('_', '-')}", **more) for name, more in _SOLVER_OPTIONS.items()),
+    click.option("--keep-history", is_flag=True, help="Keep V at every step, as the level set method does."),
+]
+
+
+def stacked(*decorators: Callable[[Callback], Callback]) -> Callable[[Callback], Callback]:
+    return lambda callback: functools.reduce(lambda inner, outer: outer(inner), decorators[::-1], callback)
+
+
+def model_options(callback: Callback) -> Callback:
+    """Add the options that override a model's own settings, and pass them on as one `changes`."""
+
+    @functools.wraps(callback)
+    def gathered(
+        points: str | None, settings: tuple[str, ...], budgets: str | None, keep_history: bool, **others: Any
+    ) -> None:
+        solver = {name: others.pop(name) for name in _SOLVER_OPTIONS}
+        changes = Changes(
+            parameters={
+                name: [plain_number(value) for value in values]
+                for name, values in assignments(settings, "--set").items()
+            },
+            points=None if points is None else _counts(points),
+            budgets=None if budgets is None else [plain_number(item) for item in split_list(budgets)],
+            solver={name: plain_number(text) for name, text in solver.items() if text is not None},
+            keep_history=keep_history,
+        )
+        callback(changes=changes, **others)
+
+    return stacked(*_MODEL_OPTIONS)(gathered)
+
+
+def _counts(text: str) -> list[int]:
+    counts = [plain_number(item) for item in split_list(re.sub(r"(?<=\d)\s*[x×]\s*(?=\d)", ",", text))]
+    if not counts or not all(isinstance(count, int) for count in counts):
+        raise click.UsageError(f"--points takes whole numbers, as in 101 or 65,65,64, not '{text}'.")
+    return list(map(int, counts))

@@ -1,0 +1,80 @@
+"""`symreach solve` and `symreach check`."""
+
+from pathlib import Path
+from time import perf_counter
+
+import click
+
+from symreach.cli.frame import Command
+from symreach.cli.options import json_option, model_options, progress_option
+from symreach.cli.output import answer, cell, facts
+from symreach.cli.sources import Changes, open_model, output_path, solve_model, stem
+from symreach.cli.summary import describe, plan_record, solved_record, volume_table
+from symreach.errors import FileError
+
+_NOT_RESULTS = (".toml", ".png", ".svg", ".pdf", ".jpg", ".gif", ".html", ".json")
+_EXPORTS = (".mat", ".npz", ".npy", ".csv", ".obj", ".ply", ".stl")
+
+
+@click.command(cls=Command)
+@click.argument("model")
+@click.option("-o", "--output", metavar="FILE", help="The result file. [default: MODEL.nc, in this folder]")
+@model_options
+@progress_option
+@json_option
+def solve(model: str, output: str | None, changes: Changes, progress: bool | None, as_json: bool) -> None:
+    """Solve a model, save the result and draw its sets.
+
+    MODEL is a TOML file, or the name of a bundled model.
+    """
+    from symreach import files
+
+    loaded = open_model(model, changes)
+    result = _result_path(f"{stem(model)}.nc" if output is None else output, model)
+    start = perf_counter()
+    solved = solve_model(loaded, changes, progress=progress)
+    seconds = perf_counter() - start
+    files.save(solved, result)
+    record = solved_record(solved) | {"seconds": seconds, "result": result}
+    written = facts({"Solved in": f"{seconds:.2f} s", "Result": result})
+    answer(as_json, record, describe(record), volume_table(record), written)
+
+
+def _result_path(path: str, model: str) -> Path:
+    result = output_path(path, model)
+    if result.suffix.lower() in (*_NOT_RESULTS, *_EXPORTS):
+        hint = "Give it the suffix .nc."
+        if result.suffix.lower() in _EXPORTS:
+            hint += " `symreach export` writes other formats."
+        raise FileError(f"Cannot write {result}: a result is a NetCDF file, not {result.suffix}. {hint}")
+    return result
+
+
+@click.command(cls=Command)
+@click.argument("model")
+@model_options
+@json_option
+def check(model: str, changes: Changes, as_json: bool) -> None:
+    """Check a model, and estimate the memory and time of its solve.
+
+    MODEL is a TOML file, or the name of a bundled model.
+    """
+    from symreach.api import prepare
+    from symreach.solver.resources import estimate, format_bytes
+
+    job = prepare(open_model(model, changes), changes.keep_history)
+    expected = estimate(job.compiled.problem, job.plan, job.memory_limit)
+    record = plan_record(job.compiled, job.plan) | {"memory": expected.memory, "seconds": expected.seconds}
+    lines = {
+        "Budgets": ", ".join(map(cell, record["budgets"])),
+        "Expected memory": f"about {format_bytes(expected.memory)}",
+        "Expected time": f"{_duration(expected.seconds)}, without compilation on the first run",
+    }
+    answer(as_json, record, describe(record), facts(lines), "The model is valid.")
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1)):
+        if seconds >= 2 * length:
+            return f"roughly {seconds / length:.0f} {unit}"
+    return "under 2 s"

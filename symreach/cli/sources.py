@@ -1,0 +1,113 @@
+"""From the file or the name on a command line to a model or a solution, and the paths to write."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from symreach.cli.output import remark
+from symreach.errors import FileError, SymreachWarning
+from symreach.files.atomic import as_path, check_writable
+
+if TYPE_CHECKING:
+    from symreach.model import Model
+    from symreach.results.solved import Solved
+
+Value = int | float | str
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What the command line overrides in a model. Only a sweep gives a parameter several values."""
+
+    parameters: Mapping[str, Sequence[Value]] = field(default_factory=dict)
+    points: Sequence[int] | None = None
+    budgets: Sequence[Value] | None = None
+    solver: Mapping[str, Value] = field(default_factory=dict)
+    keep_history: bool = False
+
+
+def is_result(source: str) -> bool:
+    path = as_path(source)
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(4) == b"\x89HDF":
+                    return True
+    return path.suffix.lower() in (".nc", ".nc4", ".h5")
+
+
+def open_model(source: str, changes: Changes) -> Model:
+    """The model in a model file, in the library or in a result, with the changes made."""
+    from symreach import files, load
+
+    return changed(files.load(source).model if is_result(source) else load(source), changes)
+
+
+def changed(model: Model, changes: Changes) -> Model:
+    for name, values in changes.parameters.items():
+        if len(values) > 1:
+            raise click.UsageError(
+                f"--set gives '{name}' {len(values)} values, and takes one. Write a decimal point, as in "
+                "0.5, or solve for each value with `symreach sweep`."
+            )
+    parameters = {name: values[0] for name, values in changes.parameters.items()}
+    return model.replace(parameters, changes.points, changes.budgets, changes.solver)
+
+
+def solve_model(model: Model, changes: Changes, **arguments: Any) -> Solved:
+    """Every solve of the command line passes here. The `arguments` go to `symreach.solve`."""
+    from symreach import solve
+
+    return solve(model, keep_history=changes.keep_history, **arguments)._solved
+
+
+class Source:
+    """A result, or a model to solve first. Its model is at hand early, to check the other arguments."""
+
+    def __init__(self, source: str, changes: Changes) -> None:
+        from symreach import files
+
+        self._name, self._changes, self._solved = source, changes, None
+        if not is_result(source):
+            self.model = open_model(source, changes)
+            return
+        if changes != Changes():
+            raise click.UsageError(
+                f"{source} is already solved, so options such as --points, --set and --budgets cannot change "
+                f"it. Solve it again with: symreach solve {source} -o NEW.nc ..."
+            )
+        self._solved = files.load(source)
+        self.model = self._solved.model
+        for note in self._solved.field.notes:
+            warnings.warn(note, SymreachWarning, stacklevel=1)
+
+    def solved(self) -> Solved:
+        if self._solved is None:
+            remark(f"Solving {self._name} first. To keep the result, use `symreach solve`.")
+            self._solved = solve_model(self.model, self._changes)
+        return self._solved
+
+
+def stem(source: str) -> str:
+    """The name that a source gives to what is written for it."""
+    return as_path(source).stem
+
+
+def output_path(path: str | Path, *inputs: str | Path | None) -> Path:
+    """A path that can be written, and is none of the command's other files."""
+    target = check_writable(path)
+    for other in map(as_path, filter(None, inputs)):
+        same = os.path.realpath(other) == os.path.realpath(target)
+        with suppress(OSError):
+            same = same or other.samefile(target)
+        if same:
+            raise FileError(f"Cannot write {target}: that would overwrite {other}. Choose another name.")
+    return target

@@ -1,0 +1,54 @@
+"""Where things are in a result file. docs/files.md describes it, and version 1 must stay readable."""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from symreach.contract import Array
+
+FORMAT = "symreach result"
+VERSION = 1
+
+VALUE = "value"
+# No state's name has a hyphen, so none can clash with these.
+GROUP = "solver-data"
+LAYER_ENTRY = "layer-entry"
+HISTORY_STEP = "history-step"
+ABOVE_LIMIT = "above-limit"
+HISTORY = "history-margin"
+LAYER_COLUMNS = {"layer-index": np.int32, "layer-node": np.int64, "layer-margin": np.float32}
+
+
+def free_names(names: Sequence[str], reserved: Sequence[str]) -> list[str]:
+    """The names, with underscores added to any that is reserved until it is like no other."""
+    chosen = []
+    for name in names:
+        free = name
+        while free in (*reserved, *chosen) or (free != name and free in names):
+            free += "_"
+        chosen.append(free)
+    return chosen
+
+
+class Checksum:
+    """Over a file's texts and arrays, however the arrays were cut along their first axis.
+
+    HDF5 checks each chunk, but not the index of chunks: a lost chunk would read as zeros.
+    """
+
+    def __init__(self, model: str, header: str) -> None:
+        self._sums = {"model": zlib.crc32(model.encode()), "header": zlib.crc32(header.encode())}
+
+    def add(self, name: str, rows: Array) -> None:
+        data = np.ascontiguousarray(rows, rows.dtype.newbyteorder("<"))
+        self._sums[name] = zlib.crc32(data.data, self._sums.get(name, 0))
+
+    def add_history(self, history: Array) -> None:
+        for step, rows in enumerate(history):
+            self.add(f"{HISTORY} {step}", rows)
+
+    def __str__(self) -> str:
+        return hashlib.sha256(json.dumps(self._sums, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,169 @@
+"""Read a result file, trusting nothing in it: compiled code will index with what comes out."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike
+
+from symreach.compiler import CompiledModel
+from symreach.compiler.problem import Translation
+from symreach.contract import Array, Axis
+from symreach.errors import FileError, ModelError, suggestion
+from symreach.files import layout
+from symreach.files.atomic import FilePath, as_path
+from symreach.files.header import DamageError, Header, read_header, require
+from symreach.model import Model, loads
+from symreach.results.solved import Solved
+from symreach.solver.field import Field, Layer
+from symreach.solver.resources import available_memory, format_bytes
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_GIVE_RESULT = "Give a file that `symreach solve` or Solution.save wrote."
+
+
+def load(path: FilePath) -> Solved:
+    """The solution in a result file, with the bounds and the grid that it was solved with."""
+    path = as_path(path)
+    _check_signature(path)
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            _check_format(path, file)
+            model, header, field = _read(path, file)
+        return Solved(_compiled(model, header), field)
+    except (DamageError, ModelError) as error:
+        reason = str(error).partition("\n")[0]
+    # These are how h5py reports what HDF5 finds.
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        reason = "it is cut short" if "truncated" in str(error) else f"HDF5 reports: {str(error):.200}"
+    raise FileError(f"{path} is damaged: {reason}. Copy it again from its source, or solve the model again.")
+
+
+def _check_signature(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(_SIGNATURE))
+    except FileNotFoundError:
+        nearby = [str(other) for other in path.parent.glob("*.nc")]
+        hint = suggestion(str(path), nearby[:20]) if nearby else _GIVE_RESULT
+        raise FileError(f"{path}: no such file. {hint}") from None
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {os.strerror(error.errno or 0).lower()}.") from None
+    if start != _SIGNATURE:
+        what = "is not a symreach result, or its start is damaged" if start else "is empty"
+        hint = "Solve this model first." if path.suffix == ".toml" else _GIVE_RESULT
+        raise FileError(f"{path} {what}. {hint}")
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    if "format" not in file.attrs or _text(file, "format") != layout.FORMAT:
+        raise FileError(f"{path} is a NetCDF or HDF5 file, but not a symreach result. {_GIVE_RESULT}")
+    version = np.asarray(file.attrs["format_version"]).item()
+    require(type(version) is int and version >= 1, "its format version is not a positive whole number")
+    if version > layout.VERSION:
+        raise FileError(
+            f"{path} has format version {version}, from a newer symreach. This one reads up to version "
+            f"{layout.VERSION}. Upgrade it with: pip install --upgrade symreach"
+        )
+
+
+def _text(file: h5py.File, name: str) -> str:
+    value = file.attrs.get(name)
+    require(value is not None, f"it lacks the attribute '{name}'")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _read(path: Path, file: h5py.File) -> tuple[Model, Header, Field]:
+    require(layout.GROUP in file, f"it lacks the group '{layout.GROUP}', as a copy written by xarray does")
+    texts = _text(file, "model"), _text(file, "settings")
+    model, checksum, group = loads(texts[0]), layout.Checksum(*texts), file[layout.GROUP]
+    header = read_header(texts[1], model)
+    _check_room(path, header)
+    values = _array(file, layout.VALUE, header.grid.shape, np.float32)
+    if header.plan.method == "recursion":
+        np.minimum(values, _array(group, layout.ABOVE_LIMIT, values.shape, np.float32), out=values)
+    checksum.add(layout.VALUE, values)
+    history = None
+    if header.has_history:
+        history = _array(group, layout.HISTORY, (header.steps + 1, *values.shape), np.float32)
+        checksum.add_history(history)
+    columns = _layer_columns(group, header, checksum)
+    require(str(checksum) == _text(file, "checksum"), "its content does not match its checksum")
+    require(values.min() > -math.inf, "W is nan or -inf somewhere")
+    require(history is None or np.isfinite([history.min(), history.max()]).all(), "its history is not finite")
+    layers = _layers(header, *columns)
+    field = Field(header.grid, header.plan, values, header.limit, header.steps, layers, history, header.notes)
+    return model, header, field
+
+
+def _check_room(path: Path, header: Header) -> None:
+    copies = 1 + (header.plan.method == "recursion") + header.has_history * (header.steps + 1)
+    needed, available = 4 * copies * header.grid.size, available_memory()
+    if needed > available:
+        raise FileError(
+            f"{path} needs {format_bytes(min(needed, 1 << 70))} of memory, and {format_bytes(available)} is "
+            "free. Use a larger machine, or read parts of it with xarray.open_dataset."
+        )
+
+
+def _dataset(group: h5py.Group, name: str) -> Any:
+    link = group.get(name, getlink=True)
+    require(isinstance(link, h5py.HardLink) and isinstance(group[name], h5py.Dataset), f"it lacks '{name}'")
+    require(not group[name].external and not group[name].is_virtual, f"'{name}' is kept in another file")
+    return group[name]
+
+
+def _array(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    dataset = _dataset(group, name)
+    require(dataset.shape == shape, f"'{name}' has shape {dataset.shape}, not {shape}")
+    require(dataset.dtype.newbyteorder("=") == dtype, f"'{name}' has the type {dataset.dtype}")
+    return np.ascontiguousarray(dataset[...], dtype)
+
+
+def _layer_columns(group: h5py.Group, header: Header, checksum: layout.Checksum) -> list[Array]:
+    count = _dataset(group, next(iter(layout.LAYER_COLUMNS))).size
+    require(count <= len(header.layer_budgets) * header.grid.size, "its layers are larger than its grid")
+    columns = {name: _array(group, name, (count,), dtype) for name, dtype in layout.LAYER_COLUMNS.items()}
+    for name, column in columns.items():
+        checksum.add(name, column)
+    return list(columns.values())
+
+
+def _layers(header: Header, indices: Array, nodes: Array, margins: Array) -> tuple[Layer, ...]:
+    require(((indices >= 0) & (indices < len(header.layer_budgets))).all(), "a layer has no budget")
+    require(((nodes >= 0) & (nodes < header.grid.size)).all(), "a layer has a node outside the grid")
+    require(np.isfinite(margins).all(), "a layer is not finite")
+    order = np.argsort(indices, kind="stable")
+    parts = np.split(order, np.searchsorted(indices[order], np.arange(1, len(header.layer_budgets))))
+    layers = tuple(
+        Layer(budget, nodes[part], margins[part])
+        for budget, part in zip(header.layer_budgets, parts, strict=False)
+    )
+    require(all((np.diff(layer.nodes) > 0).all() for layer in layers), "a layer's nodes are out of order")
+    return layers
+
+
+def _compiled(model: Model, header: Header) -> CompiledModel:
+    """The bounds are not derived again, and no default of this version replaces what the file says."""
+    axes, count = header.grid.axes, len(model.states)
+    require(len(axes) == count + (model.system.time is not None), "its grid does not fit its model")
+    points = [axis.points for axis in axes[:count]]
+    if points != [state.points for state in model.states]:
+        model = model.replace(points=points)
+    compiled = CompiledModel(model, Translation(model.system, header.bounds))
+    if len(axes) > count and not _same_axis(compiled.problem.axes[-1], axes[-1]):
+        latest_start = max(0.0, axes[-1].upper - header.bounds.horizon)
+        model = model.replace(solver={"time_points": axes[-1].points, "latest_start": latest_start})
+        compiled = CompiledModel(model, Translation(model.system, header.bounds))
+    states = [Axis(state.name, *state.range, state.points, state.periodic) for state in model.states]
+    require(all(map(_same_axis, states, axes)), "its grid does not fit its model")
+    return compiled
+
+
+def _same_axis(one: Axis, other: Axis) -> bool:
+    slack = 1e-6 * other.spacing
+    ends_agree = abs(one.lower - other.lower) <= slack and abs(one.upper - other.upper) <= slack
+    return ends_agree and (one.name, one.points, one.periodic) == (other.name, other.points, other.periodic)

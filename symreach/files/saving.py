@@ -1,0 +1,186 @@
+"""Write a result as NetCDF-4, whole or slab by slab."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike
+
+from symreach import __version__
+from symreach.compiler import CompiledModel
+from symreach.contract import Array, Axis
+from symreach.files import layout
+from symreach.files.atomic import FilePath, as_path, atomic_path
+from symreach.files.header import write_header
+from symreach.results.solved import Solved
+from symreach.solver.field import Field, Layer
+
+_CHUNK_ENTRIES = 1 << 17
+_SLAB_ENTRIES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A solved field on some consecutive rows of the grid's first axis."""
+
+    values: Array
+    layers: Sequence[Layer] = ()  # One for each budget. Their nodes are numbered within the whole grid.
+    history: Array | None = None  # Its second axis is these rows.
+
+
+def save(solved: Solved, path: FilePath) -> Path:
+    """Write a file that `load` and `xarray.open_dataset` open."""
+    return save_rows(solved.compiled, solved.field, _cut(solved.field), path)
+
+
+def save_rows(compiled: CompiledModel, outline: Field, slabs: Iterable[Rows], path: FilePath) -> Path:
+    """Write a result of which only one slab is in memory at a time.
+
+    The slabs come in order and cover the grid. The arrays of `outline` are not read, and may be empty.
+    """
+    with atomic_path(path) as scratch, h5netcdf.File(scratch, "w") as file:
+        writer = None
+        for slab in slabs:
+            writer = writer or _Writer(file, compiled, outline, slab)
+            writer.append(slab)
+            del slab
+        if writer is None or writer.rows != outline.grid.shape[0]:
+            raise ValueError("The slabs do not cover the grid.")
+        _describe(file, checksum=str(writer.checksum))
+    return as_path(path)
+
+
+def _cut(field: Field) -> Iterator[Rows]:
+    """Slabs keep the writer's own copies small."""
+    width = field.values[0].size
+    height = max(1, _SLAB_ENTRIES // width)
+    for first in range(0, len(field.values), height):
+        rows, layers = slice(first, first + height), []
+        for layer in field.layers:
+            part = slice(*np.searchsorted(layer.nodes, [rows.start * width, rows.stop * width]))
+            layers.append(Layer(layer.budget, layer.nodes[part], layer.margins[part]))
+        yield Rows(field.values[rows], layers, None if field.history is None else field.history[:, rows])
+
+
+class _Writer:
+    def __init__(self, file: h5netcdf.File, compiled: CompiledModel, outline: Field, first: Rows) -> None:
+        budgets = [layer.budget for layer in first.layers]
+        header = write_header(compiled, outline, budgets, first.history is not None)
+        model = compiled.model.to_toml()
+        self.checksum, self.rows, self._outline = layout.Checksum(model, header), 0, outline
+        _describe_result(file, compiled, outline, model, header)
+        axes = _add_coordinates(file, outline.grid.axes)
+        chunk = _chunk(outline.grid.shape)
+        self._value = _add_array(file, layout.VALUE, axes, np.float32, chunk)
+        _describe(self._value, long_name="W, the least cost", comment=_meaning(compiled, outline))
+        self._group = group = file.create_group(layout.GROUP)
+        group.dimensions[layout.LAYER_ENTRY] = None
+        for name, dtype in layout.LAYER_COLUMNS.items():
+            _add_array(group, name, [layout.LAYER_ENTRY], dtype, (_CHUNK_ENTRIES // 8,))
+        if outline.plan.method == "recursion":
+            _add_array(group, layout.ABOVE_LIMIT, axes, np.float32, chunk)
+        if first.history is not None:
+            group.dimensions[layout.HISTORY_STEP] = len(first.history)
+            _add_array(group, layout.HISTORY, [layout.HISTORY_STEP, *axes], np.float32, (1, *chunk))
+
+    def append(self, slab: Rows) -> None:
+        rows, values = slice(self.rows, self.rows + len(slab.values)), np.asarray(slab.values, np.float32)
+        self.checksum.add(layout.VALUE, values)
+        if self._outline.plan.method == "recursion":
+            # These capped numbers are no costs, but interpolation next to them needs them.
+            above = values > self._outline.limit
+            self._group[layout.ABOVE_LIMIT][rows] = np.where(above, values, np.float32(np.inf))
+            values = np.where(above, np.float32(np.inf), values)
+        self._value[rows] = values
+        if slab.history is not None:
+            self.checksum.add_history(np.asarray(slab.history, np.float32))
+            for step, level in enumerate(slab.history):
+                self._group[layout.HISTORY][step, rows] = level
+        self._append_layers(slab.layers)
+        self.rows = rows.stop
+
+    def _append_layers(self, layers: Sequence[Layer]) -> None:
+        counts = [len(layer.nodes) for layer in layers]
+        columns = (
+            [np.full(count, index, np.int32) for index, count in enumerate(counts)],
+            [layer.nodes for layer in layers],
+            [layer.margins for layer in layers],
+        )
+        first = self._group.dimensions[layout.LAYER_ENTRY].size
+        self._group.resize_dimension(layout.LAYER_ENTRY, first + sum(counts))
+        for (name, dtype), pieces in zip(layout.LAYER_COLUMNS.items(), columns, strict=True):
+            column = np.concatenate([np.empty(0, dtype), *pieces], dtype=dtype)
+            self.checksum.add(name, column)
+            if len(column):
+                self._group[name][first:] = column
+
+
+def _describe_result(
+    file: h5netcdf.File, compiled: CompiledModel, outline: Field, model: str, header: str
+) -> None:
+    _describe(
+        file,
+        format=layout.FORMAT,
+        format_version=np.int32(layout.VERSION),
+        source=f"symreach {__version__}",
+        title=compiled.model.name,
+        kind=compiled.model.kind,
+        method=outline.plan.method,
+        budgets=np.array(compiled.model.budgets),
+        running_bound=compiled.running_bound.value,
+        endpoint_bound=compiled.endpoint_bound.value,
+        horizon=outline.plan.horizon,
+        limit=outline.limit,
+        model=model,
+        settings=header,
+    )
+
+
+def _meaning(compiled: CompiledModel, outline: Field) -> str:
+    text = "The set of a budget J is value <= J. The value is inf above the attribute 'limit'."
+    if compiled.problem.clocked and compiled.model.kind != "forward":
+        latest = outline.grid.axes[-1].upper - outline.plan.horizon
+        text += f" The last axis is the start time, and only times up to {latest:.6g} are answered."
+    return text
+
+
+def _add_coordinates(file: h5netcdf.File, axes: Sequence[Axis]) -> list[str]:
+    names = layout.free_names([axis.name for axis in axes], [layout.VALUE])
+    for name, axis in zip(names, axes, strict=True):
+        file.dimensions[name] = axis.points
+        coordinate = file.create_variable(name, (name,), np.float64, data=axis.nodes)
+        # Readers take a unit with "since" for a calendar, and fail if no date follows.
+        _describe(coordinate, long_name=axis.name, units="" if "since" in axis.unit else axis.unit)
+        if axis.periodic:
+            _describe(coordinate, period=axis.upper - axis.lower)
+    return names
+
+
+def _add_array(
+    group: h5netcdf.Group, name: str, dimensions: Sequence[str], dtype: DTypeLike, chunk: Sequence[int]
+) -> h5netcdf.Variable:
+    filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
+    return group.create_variable(name, tuple(dimensions), dtype, chunks=tuple(chunk), **filters)
+
+
+def _chunk(shape: Sequence[int]) -> tuple[int, ...]:
+    """As many whole trailing axes as fit, and part of the one before them."""
+    trailing = itertools.chain((math.prod(shape[axis:]) for axis in range(1, len(shape))), [1])
+    return tuple(
+        max(1, min(points, _CHUNK_ENTRIES // size)) for points, size in zip(shape, trailing, strict=True)
+    )
+
+
+def _describe(holder: Any, **attributes: object) -> None:
+    """Text has a fixed length: HDF5 keeps other strings in a heap that has no checksum."""
+    for name, value in attributes.items():
+        if not isinstance(value, str):
+            holder.attrs[name] = value
+        elif data := value.replace("\0", "").encode(errors="replace"):
+            holder.attrs[name] = np.array(data, h5py.string_dtype("utf-8", len(data)))
