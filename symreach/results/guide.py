@@ -1,0 +1,180 @@
+"""A solved field, prepared for steering: W with a slope everywhere, the walls, and both players' inputs."""
+
+import math
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from symreach.contract import Array
+from symreach.results.paths import ROUNDING, Paths
+from symreach.results.players import Player
+from symreach.results.solved import Solved
+from symreach.solver.grid import Grid
+
+_CELLS_AHEAD = 0.6  # Times the square root of an axis's points, as in the solver's own step.
+_FEWEST_CELLS_AHEAD = 2.0
+_CAUTION = 0.25  # The share of a nearby jump's blur that is charged for coming close to it.
+_WALL_SLACK = 1e-7  # Cells. A path may run along a wall, and end in a target that only touches it.
+_PATHS_AT_ONCE = 1 << 15
+
+
+class Guide:
+    """Points are rows on the solver's grid, with the clock last if it has one."""
+
+    def __init__(self, solved: Solved) -> None:
+        self.problem, self.field, self.reader = solved.problem, solved.field, solved.reader
+        self.kernels, self.grid, self.plan = self.problem.kernels, self.field.grid, self.field.plan
+        self.avoid, self.forward = solved.model.kind == "avoid", solved.model.kind == "forward"
+        self.spacing = np.array(self.grid.spacing)
+        self.may_go_on = self.plan.method == "front" and not self.problem.constant_endpoint
+        system = solved.model.system
+        controls, disturbances = len(system.controls.axes), len(system.disturbances.axes)
+        most = 81 if controls > 1 else 17
+        self.controller = Player(system, system.controls, self.problem.controls, 9 if disturbances else most)
+        self.opponent = Player(system, system.disturbances, self.problem.disturbances, 3**disturbances)
+
+    @cached_property
+    def highest(self) -> float:
+        """The greatest cost that the solution knows of."""
+        if math.isfinite(self.field.limit):
+            return self.field.limit
+        return self.plan.start + self.field.steps * self.plan.step
+
+    @property
+    def span(self) -> float:
+        """The most running cost that a path of the solution spends."""
+        return self.highest - self.problem.endpoint_bound
+
+    @cached_property
+    def reach(self) -> float:
+        """The cost over which the control law looks ahead."""
+        plan, points = self.plan, self.grid.size ** (1 / self.grid.ndim)
+        step = plan.step if plan.method == "front" else 0.0
+        cells = np.clip(step * plan.speed, _FEWEST_CELLS_AHEAD, _CELLS_AHEAD * math.sqrt(points)).item()
+        return min(cells / plan.speed, self.span / 3)
+
+    @cached_property
+    def walls(self) -> tuple[Array, Array]:
+        """The box that a path may not leave. It is open where leaving is no failure."""
+        slack = np.where(np.array(self.grid.periodic) | self.avoid, np.inf, _WALL_SLACK * self.spacing)
+        upper = self.grid.upper + slack
+        if self.problem.clocked:
+            upper[-1] = np.inf
+        return self.grid.lower - slack, upper
+
+    def held(self, points: Array) -> Array:
+        """The nearest points in the domain."""
+        return points.clip(*self._domain)
+
+    def batches(self, count: int, paths_each: int) -> list[slice]:
+        size = max(_PATHS_AT_ONCE // paths_each, 1)
+        return [slice(first, first + size) for first in range(0, count, size)]
+
+    def ahead(self, points: Array, controls: Array, disturbances: Array) -> tuple[Paths, tuple[int, ...]]:
+        """The paths under each pair of inputs, and their shape: (points, controls, disturbances).
+
+        Each player's inputs have shape (points or 1, count, inputs).
+        """
+        shape = (len(points), controls.shape[1], disturbances.shape[1])
+        states, inputs = spread(points, controls, disturbances)
+        middles, ends = self.kernels.arc(states, inputs, self.reach, self.plan.substeps)
+        starts, middles, ends = [*states, 0.0], [*middles, self.reach / 2], [*ends, self.reach]
+        return Paths.through(starts, middles, ends, shape, self.spacing), shape  # type: ignore[arg-type]
+
+    def admit(self, points: Array, controls: Array, disturbances: Array) -> tuple[Array, Array]:
+        """One row of inputs for each point, saturated at the limits that depend on the state."""
+        inputs = np.empty((controls.shape[1] + disturbances.shape[1], len(points)))
+        if len(inputs):
+            admitted = self.kernels.admit(list(points.T), [*controls.T, *disturbances.T])
+            for row, values in zip(inputs, admitted, strict=True):
+                row[:] = values
+        return inputs[: controls.shape[1]].T, inputs[controls.shape[1] :].T
+
+    def endpoint(self, states: Array) -> Array | float:
+        """Φ at states whose coordinates lie along the first axis."""
+        if self.problem.constant_endpoint:
+            return self.problem.endpoint_bound
+        costs = self.kernels.endpoint(list(states))
+        return np.fmin(costs, np.inf)  # Outside the target, Φ may be undefined.
+
+    def in_target(self, points: Array) -> Array:
+        return np.broadcast_to(
+            self.kernels.target(list(points.T), self.grid.spacing) <= ROUNDING, len(points)
+        )
+
+    def blurred(self, points: Array) -> Array:
+        """W, blended across its jumps, and rising on beyond the largest set."""
+        if self.avoid:
+            return self.cost_to_go(points)
+        return self.reader.multilinear(self._filled, points)
+
+    def cost_to_go(self, points: Array) -> Array:
+        """W, made finite so that it tells the better of two points even where neither is in a set."""
+        values = self.reader.values(self.held(points))
+        if self.avoid:
+            clearance = self.clearance(points)
+            safe = self.highest + clearance / self.plan.speed
+            return np.where(clearance > 0, safe, np.minimum(values, self.highest))
+        # The best path often runs along a jump, whose place is known only to a part of a cell.
+        blurred = self.blurred(points)
+        known = np.maximum(values, (1 - _CAUTION) * values + _CAUTION * blurred)
+        return np.minimum(known, self.lost(blurred))
+
+    def lost(self, blurred: Array) -> Array:
+        """A cost above every finite W, that still falls towards the sets."""
+        return blurred + (self.span + self.reach)
+
+    def clearance(self, points: Array) -> Array:
+        """V of the largest unsafe set, in cells. Beyond a wall it goes on with its slope in the last cell."""
+        layer, held = len(self.field.layers) - 1, self.held(points)
+        margins = self.reader.margins(held, layer)
+        beyond = (points - held)[:, : self.grid.ndim - self.problem.clocked]
+        outside = np.flatnonzero(beyond.any(axis=1))
+        if len(outside):
+            beyond, inner = beyond[outside], held[outside]
+            distance = np.abs(beyond / self.spacing[: beyond.shape[1]]).max(axis=1)
+            inner[:, : beyond.shape[1]] -= beyond / distance[:, None]
+            margins[outside] += distance * (margins[outside] - self.reader.margins(inner, layer))
+        return margins.clip(-self.plan.depth, self.plan.band)
+
+    @cached_property
+    def _domain(self) -> tuple[Array, Array]:
+        slack = np.where(self.grid.periodic, np.inf, 0.0)
+        return self.grid.lower - slack, self.grid.upper + slack
+
+    @cached_property
+    def _filled(self) -> Array:
+        known = self.field.values <= self.highest
+        filled = _cells_from(self.grid, known)
+        filled /= self.plan.speed
+        filled += self.highest
+        np.copyto(filled, self.field.values, where=known)
+        return filled
+
+
+def spread(points: Array, controls: Array, disturbances: Array) -> tuple[list[Array], list[Array]]:
+    """A kernel's arguments, which broadcast to (points, controls, disturbances)."""
+    inputs = [*controls.transpose(2, 0, 1)[..., None], *disturbances.transpose(2, 0, 1)[:, :, None]]
+    return list(points.T[..., None, None]), inputs
+
+
+def _cells_from(grid: Grid, inside: Array) -> Array:
+    """The city-block distance from each node to the nearest one inside."""
+    distances = np.where(inside, np.float32(0), np.float32(sum(grid.shape)))
+    for axis, periodic in enumerate(grid.periodic):
+        lines = np.moveaxis(distances, axis, 0)
+        for order in (lines, lines[::-1]):
+            for index in [*range(1, len(order)), *range(len(order) * periodic)]:
+                order[index] = np.minimum(order[index], order[index - 1] + 1)
+    return distances
+
+
+_guides: WeakKeyDictionary[Solved, Guide] = WeakKeyDictionary()
+
+
+def guide_of(solved: Solved) -> Guide:
+    """Made once, and kept as long as the solution is."""
+    if solved not in _guides:
+        _guides[solved] = Guide(solved)
+    return _guides[solved]
