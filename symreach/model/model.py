@@ -256,16 +256,16 @@ class Model:
         """The text of a model file that loads as an equal model."""
         return write_document(self._document)
 
-    def to_latex(self) -> str:
-        """The model's equations, bounds and HJB equation, in LaTeX."""
-        return import_module("symreach.documents").to_latex(self)
+    def to_latex(self, *, standalone: bool = False) -> str:
+        """The model's equations, bounds and HJB equation: a LaTeX fragment, or a `standalone` document."""
+        return import_module("symreach.documents").to_latex(self, standalone=standalone)
 
     def to_markdown(self) -> str:
         """The same as `to_latex`, in Markdown."""
         return import_module("symreach.documents").to_markdown(self)
 
     def _repr_latex_(self) -> str:
-        return self.to_latex()
+        return import_module("symreach.documents.latex").to_display_math(self)
 
     def _repr_markdown_(self) -> str:
         return self.to_markdown()

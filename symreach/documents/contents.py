@@ -1,0 +1,53 @@
+"""What a model's document says, and in which order."""
+
+import re
+import unicodedata
+
+from symreach.compiler import CompiledModel
+from symreach.documents import statement
+from symreach.documents.bounds import bounds
+from symreach.documents.hjb import hjb, meaning
+from symreach.documents.outline import Outline, Paragraph, Section
+from symreach.documents.policies import optimal_control, worst_disturbance
+from symreach.documents.written import Written
+from symreach.errors import ModelError
+from symreach.model import Model
+
+_DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def outline(model: Model | CompiledModel) -> Outline:
+    if isinstance(model, CompiledModel):
+        model = model.model
+    if not isinstance(model, Model):
+        hint = 'Read a file with symreach.load("model.toml"), or take the .model of a solution.'
+        raise ModelError(f"expected a Model, not a {type(model).__name__}\n{hint}")
+    written = Written(model)
+    writers = {
+        "Parameters": statement.parameters,
+        "States": statement.states,
+        "Controls": statement.controls,
+        "Disturbances": statement.disturbances,
+        "Definitions": statement.definitions,
+        "Dynamics": statement.dynamics,
+        "Sets": statement.regions,
+        "Costs and budgets": statement.costs,
+        "Value function": meaning,
+        "Cost bounds and horizon": bounds,
+        f"Hamilton-Jacobi-{'Isaacs' if model.disturbances else 'Bellman'} equation": hjb,
+        "Optimal control": optimal_control,
+        "Worst disturbance": worst_disturbance,
+    }
+    sections = (Section(title, tuple(write(written))) for title, write in writers.items())
+    paragraphs = (printable(text).strip() for text in re.split(r"\n\s*\n", model.description))
+    return Outline(
+        printable(model.name).strip() or "Model",
+        tuple(Paragraph((text,)) for text in paragraphs if text),
+        tuple(section for section in sections if section.blocks),
+    )
+
+
+def printable(text: str) -> str:
+    """On one line, and without the characters that command a terminal or turn the text round."""
+    hidden = {c for c in text if unicodedata.category(c) in ("Cc", "Cs") or c in _DIRECTION_OVERRIDES}
+    return re.sub(r"\s+", " ", "".join(" " if glyph in hidden else glyph for glyph in text))

@@ -1,0 +1,70 @@
+"""A model together with the way it was written: what every section of a document reads."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from symreach.documents import notation as put
+from symreach.documents.formulas import typeset
+from symreach.documents.names import Names
+from symreach.documents.notation import Math
+from symreach.model import Model
+from symreach.model.schema import declared_roles, formula, items
+from symreach.model.scope import TIME, Scope
+from symreach.model.syntax import Formula
+
+_TABLES = ("parameters", "states", "controls", "disturbances", "definitions")
+
+
+@dataclass(frozen=True)
+class Written:
+    model: Model
+
+    @cached_property
+    def _tables(self) -> dict[str, Any]:
+        return {table: {} for table in _TABLES} | tomllib.loads(self.model.to_toml())
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        return declared_roles(self._tables)
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.roles)
+
+    @cached_property
+    def shorthands(self) -> dict[str, Formula]:
+        """The definitions, and the rate of each state x under the name `der(x)`."""
+        return {**self.model.definitions, **{f"der({name})": f for name, f in self.model.dynamics.items()}}
+
+    @cached_property
+    def scope(self) -> Scope:
+        """What each name means, with the shorthands written out."""
+        return self.scope_keeping(set())
+
+    def scope_keeping(self, kept: set[str]) -> Scope:
+        """A scope in which these shorthands stay symbols."""
+        scope = Scope(self.roles)
+        for name in ({TIME, *self.roles} - self.shorthands.keys()) | kept:
+            scope.declare(name)
+        scope.define({name: written for name, written in self.shorthands.items() if name not in kept})
+        return scope
+
+    def parameter(self, name: str) -> Formula:
+        return formula(self._tables["parameters"][name], ())
+
+    def extent(self, name: str) -> list[Formula]:
+        """The two ends of a variable's range, or all its values."""
+        table = self._tables[f"{self.roles[name]}s"][name]
+        return [formula(entry, ()) for entry in items(table.get("range", table.get("values")), ())]
+
+    def typeset(self, written: Formula) -> Math:
+        return typeset(written.tree, self.names)
+
+    def vector(self, names: list[str]) -> Math:
+        symbols = [self.names.symbol(name) for name in names]
+        return symbols[0] if len(symbols) == 1 else put.bracket(put.listed(symbols))
+
+    def named(self, role: str) -> list[str]:
+        return [name for name, other in self.roles.items() if other == role]
