@@ -30,7 +30,7 @@ def new_figure(size: tuple[float, float], detached: bool) -> Figure:
 
 def new_axes(axes: Sequence[Axis], in_space: bool, detached: bool) -> Any:
     if in_space:
-        return new_figure((7.6, 5.4), detached).add_subplot(projection="3d")
+        return new_figure((8, 5), detached).add_subplot(projection="3d")
     width, height = _box(axes, 4.2)
     return new_figure((width + 2.7, height + 1.2), detached).add_subplot()
 
@@ -60,7 +60,7 @@ def label_axes(ax: Any, axes: Sequence[Axis], title: str) -> None:
         ruler.set_label_text(words.axis_label(axis), **AS_TEXT)
         _place_ticks(ruler, axis, few=ax.name == "3d")
     if ax.name == "3d":
-        ax.computed_zorder = False  # Inner surfaces are drawn first, and show through the outer ones.
+        ax.computed_zorder = False  # Inner surfaces go over outer ones, and so keep their colours.
         ax.set_box_aspect((1, 1, 0.85), zoom=0.92)
         for ruler in (ax.xaxis, ax.yaxis, ax.zaxis):
             ruler.set_pane_color("white")
@@ -117,4 +117,4 @@ def _place_ticks(ruler: Ruler, axis: Axis, few: bool) -> None:
         ruler.set_major_locator(MultipleLocator(round(half_turns) * math.pi / 4))
         ruler.set_major_formatter(FuncFormatter(lambda value, _: words.coordinate(value)))
     elif few:
-        ruler.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        ruler.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower"))

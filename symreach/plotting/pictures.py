@@ -47,8 +47,7 @@ def plot(
     ax = new_axes(scene.axes, in_space, detached) if ax is None else check_axes(ax, in_space)
     label_axes(ax, scene.axes, words.title(solved.model.name, scene.view))
     if relief:
-        draw_relief(ax, scene)
-        handles, heading, barred = [], "", False
+        handles, heading, barred = draw_relief(ax, scene, chosen), "", False
     elif kind == "value":
         handles, heading, barred = draw_value(ax, scene, chosen), "", len(scene.axes) == 2
     else:

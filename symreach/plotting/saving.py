@@ -28,7 +28,7 @@ def save_figure(picture: Axes | Figure, path: FilePath) -> Path:
     try:
         target = check_picture_path(path)
         with atomic_path(target) as scratch:
-            figure.savefig(scratch, dpi=_DOTS_AN_INCH)
+            figure.savefig(scratch, dpi=_DOTS_AN_INCH, bbox_inches="tight")
     finally:
         if figure.canvas.manager is not None:
             sys.modules["matplotlib.pyplot"].close(figure)

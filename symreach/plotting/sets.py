@@ -22,7 +22,7 @@ MOST_IN_SPACE = 5  # More translucent surfaces than this cannot be told apart.
 
 
 def palette(model: Model) -> Colormap:
-    """Dark to light as the cost grows, so the order survives colour blindness and grey print. Unsafe is warm."""
+    """Dark to light as the cost grows, an order that survives colour blindness. Unsafe sets are warm."""
     name, low, high = ("magma", 0.38, 0.93) if model.kind == "avoid" else ("viridis", 0.22, 0.97)
     return ListedColormap(colormaps[name](np.linspace(low, high, 256)))
 
@@ -42,8 +42,7 @@ def draw_set(ax: Any, scene: Scene, budget: float, colour: Array, rank: int, cou
     if not len(boundary.vertices):
         return None
     if len(scene.axes) == 3:
-        alpha = 0.75 if count == 1 else 0.6 / (1 + 0.9 * rank)
-        return draw_surface(ax, boundary, tuple(colour), alpha, zorder=2.1 + depth)
+        return draw_surface(ax, boundary, tuple(colour), 0.45 if rank else 1.0, zorder=3 - depth)
     few = count <= MOST_IN_LEGEND
     style = {"facecolor": colour, "edgecolor": 0.6 * colour[:3], "linewidth": 0.6 * few, "zorder": 3 - depth}
     if len(scene.axes) == 2:
@@ -69,7 +68,7 @@ def draw_sets(ax: Any, scene: Scene, budgets: Sequence[float]) -> list[Artist]:
 def add_budget_bar(panels: Sequence[Any], model: Model, budgets: Sequence[float]) -> None:
     count = len(budgets)
     scale = ScalarMappable(Normalize(-0.5, count - 0.5), ListedColormap(set_colours(model, count)))
-    label = f"{words.membership(model)} within {words.quantity(model)}"
+    label = f"{words.membership(model)} within this {words.quantity(model)}"
     bar = panels[0].figure.colorbar(scale, ax=panels, label=label)
     positions, labels = _ticks(budgets)
     bar.set_ticks(positions, labels=labels)

@@ -31,21 +31,32 @@ def draw_patch(ax: Any, boundary: Boundary, **style: Any) -> Artist:
     """Holes run clockwise, so one path fills correctly."""
     curves = [Path(boundary.vertices[part], closed=True) for part in boundary.parts]
     # add_patch would walk every vertex in Python to widen the limits, which are already set.
-    return ax.add_artist(PathPatch(Path.make_compound_path(*curves), joinstyle="round", **style))
+    return ax.add_artist(PathPatch(Path.make_compound_path(*curves), joinstyle="round", snap=False, **style))
+
+
+def open_curves(boundary: Boundary) -> Array:
+    """The curves end to end, with rows of nan between them and in place of what runs along a wall or seam."""
+    ends = np.array([[axis.lower, axis.upper] for axis in boundary.axes])
+    pieces = [np.empty((0, 2))]
+    for curve in (boundary.vertices[part] for part in boundary.parts):
+        on_wall = (curve[:, :, None] == ends).any(axis=(1, 2))
+        pieces.append(
+            np.insert(curve, [*1 + np.flatnonzero(on_wall[1:] & on_wall[:-1]), len(curve)], np.nan, 0)
+        )
+    return np.concatenate(pieces)
 
 
 def draw_surface(ax: Any, boundary: Boundary, colour: ColorType, alpha: float, zorder: float) -> Artist:
-
     triangles = np.asarray(boundary.parts)
     spans = np.array([axis.upper - axis.lower for axis in boundary.axes])
-    brightness = 0.68 + 0.36 * _smooth_normals(boundary.vertices / spans, triangles) @ _LIGHT
-    shaded = np.clip(brightness[:, None] * to_rgb(colour), 0, 1)
+    lighting = _smooth_normals(boundary.vertices / spans, triangles) @ _LIGHT
+    shaded = np.clip((0.72 + 0.33 * lighting)[:, None] * to_rgb(colour), 0, 1)
     surface = Poly3DCollection(
         boundary.vertices[triangles],
         facecolors=shaded,
         alpha=alpha,
         linewidths=0,
-        antialiased=False,
+        antialiased=alpha < 1,  # Either choice shows the mesh's edges in the other case.
         zorder=zorder,
         rasterized=True,
     )
@@ -64,8 +75,8 @@ def draw_regions(ax: Any, scene: Scene, filled: bool) -> list[Artist]:
         if boundary is None or not len(boundary.vertices):
             continue
         if len(scene.axes) == 3:
-            colour, alpha = ("0.95", 1.0) if style is target else ("0.35", 1.0)
-            draw_surface(ax, boundary, colour, alpha, zorder=2 if style is target else 1.9)
+            colour = "white" if style is target else "0.25"
+            draw_surface(ax, boundary, colour, alpha=0.4, zorder=4)
             style = {"facecolor": colour, "edgecolor": "0.3"}
         elif len(scene.axes) == 2:
             draw_patch(ax, boundary, zorder=4, **style)

@@ -9,43 +9,42 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from symreach.contract import Array
 from symreach.plotting import words
 from symreach.plotting.scene import Scene
 from symreach.plotting.sets import MOST_IN_LEGEND, palette, spread
-from symreach.plotting.shapes import draw_patch, draw_regions
+from symreach.plotting.shapes import draw_regions, open_curves
 
 _BEYOND = "0.93"
 _LEVEL: dict[str, Any] = {"color": "0.15", "linewidth": 0.6}
 _JUMP = 0.03  # Of the range of W. Neighbouring samples that differ by more are not joined.
-_RELIEF_SAMPLES = 160
+_RELIEF_LEVELS = 60
 
 
 def draw_value(ax: Any, scene: Scene, budgets: Sequence[float]) -> list[Artist]:
     """W with the levels of the budgets. Returns the legend's entries."""
-    levels = [budgets[rank] for rank in spread(budgets, MOST_IN_LEGEND) if np.isfinite(budgets[rank])]
+    levels = _levels(budgets)
     handles = (_draw_curve if len(scene.axes) == 1 else _draw_map)(ax, scene, levels)
     if levels:
         handles.append(Line2D([], [], label="budgets", **_LEVEL))
     return [*handles, *draw_regions(ax, scene, filled=False)]
 
 
-def draw_relief(ax: Any, scene: Scene) -> None:
-    """W as a height over two states, open where it jumps."""
-    (low, high), values = scene.value_range, _solved_values(scene)
-    across, up = (
-        np.unique(np.linspace(0, length - 1, _RELIEF_SAMPLES).round().astype(int)) for length in values.shape
-    )
-    mesh = np.meshgrid(scene.samples.lines[0][across], scene.samples.lines[1][up], indexing="ij")
-    points = np.stack([*mesh, values[np.ix_(across, up)]], axis=-1)
-    cells = np.stack([points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]], axis=2)
-    cells = cells[np.ptp(cells[..., 2], axis=-1) <= 3 * _JUMP * (high - low)]
-    surface = Poly3DCollection(cells, linewidths=0, antialiased=False, rasterized=True)
-    surface.set(array=cells[..., 2].mean(axis=1), cmap=palette(scene.model), clim=(low, high))
-    ax.add_collection(surface, autolim=False)
+def draw_relief(ax: Any, scene: Scene, budgets: Sequence[float]) -> list[Artist]:
+    """W as a height over two states. Its level curves stay smooth at a jump, where a mesh would be jagged."""
+    (low, high), colours, marked = scene.value_range, palette(scene.model), _levels(budgets)
+    for level in sorted([*np.linspace(low, high, _RELIEF_LEVELS), *marked]):
+        style = (
+            _LEVEL if level in marked else {"color": colours((level - low) / (high - low)), "linewidth": 0.9}
+        )
+        ax.plot(*open_curves(scene.samples.boundary(level)).T, level, **style)
     ax.set(zlim=(low, high), zlabel=words.value_label(scene.model))
+    return [Line2D([], [], label="budgets", **_LEVEL)] if marked else []
+
+
+def _levels(budgets: Sequence[float]) -> list[float]:
+    return [budgets[rank] for rank in spread(budgets, MOST_IN_LEGEND) if np.isfinite(budgets[rank])]
 
 
 def _solved_values(scene: Scene) -> Array:
@@ -72,9 +71,7 @@ def _draw_map(ax: Any, scene: Scene, levels: Sequence[float]) -> list[Artist]:
     style = {"origin": "lower", "aspect": ax.get_aspect(), "interpolation_stage": "rgba"}
     ax.imshow(values.T, cmap=scale.cmap, norm=scale.norm, extent=extent, **style)
     for level in levels:
-        outline = scene.samples.boundary(level)
-        if len(outline.vertices):
-            draw_patch(ax, outline, fill=False, **_LEVEL)
+        ax.plot(*open_curves(scene.samples.boundary(level)).T, **_LEVEL)
     bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=words.value_label(model))
     bar.ax.hlines(levels, 0, 1, **_LEVEL)
     top = min(model.budgets[-1], scene.view.solved.field.limit)
