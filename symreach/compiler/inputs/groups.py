@@ -74,7 +74,7 @@ def lattice(box: Array, most: int) -> Array:
     dimension = box.shape[1]
     side = int(most ** (1 / max(dimension, 1)) + 1e-9)
     if side >= 3:
-        return combinations(np.linspace(*ends, side - 1 + side % 2) for ends in box.T)
+        return combinations(np.linspace(lower, upper, side - 1 + side % 2) for lower, upper in box.T)
     corners = combinations(box.T) if 2**dimension <= 8 * most else box
     return np.vstack([corners, box[0] + (box[1] - box[0]) * scatter(most, dimension)])
 

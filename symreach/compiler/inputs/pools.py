@@ -49,7 +49,7 @@ class AdmissibleSet:
         def holds(region: Region) -> Array:
             if not isinstance(region, Limit):
                 parts = np.array([holds(part) for part in region.parts], bool).reshape(-1, len(points))
-                return parts.all(axis=0) if region.every else parts.any(axis=0)
+                return np.asarray(parts.all(axis=0) if region.every else parts.any(axis=0))
             closed = not region.strict or any(
                 axis.values is None and region.quantity.has(axis.symbol) for axis in self.group.axes
             )

@@ -113,19 +113,19 @@ def _levels(ranges: list[Array], detail: int) -> Array:
     """A lattice with 2^detail + 1 levels of each input, or fewer if there are many inputs."""
     most = 8 * 4**detail
     count = max((2**k + 1 for k in range(detail + 1) if (2**k + 1) ** len(ranges) <= most), default=2)
-    table = combinations(_spaced(*ends, count) for ends in ranges)
+    table = combinations(_spaced(ends, count) for ends in ranges)
     if detail == 0 or count > 2:
         return table
-    levels = np.array([_spaced(*ends, 3) for ends in ranges]).T
+    levels = np.array([_spaced(ends, 3) for ends in ranges]).T
     star = [
         np.where(along, end, levels[1]) for along in np.eye(len(ranges), dtype=bool) for end in levels[::2]
     ]
     return np.vstack([table, levels[1], *(star if len(table) + len(star) < most else ())])
 
 
-def _spaced(lower: float, upper: float, count: int) -> Array:
+def _spaced(ends: Array, count: int) -> Array:
     """Even levels, except that the one nearest zero moves there, so that the input can rest."""
-    levels = np.linspace(lower, upper, count)
+    levels = np.linspace(ends[0], ends[1], count)
     nearest = np.abs(levels).argmin()
     if 0 < nearest < count - 1:
         levels[nearest] = 0

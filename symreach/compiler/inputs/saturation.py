@@ -114,7 +114,7 @@ class _Trials:
         rest = list(map(sp.Float, self._candidates[0]))
         uncovered = np.ones(len(self.states), bool)
         inside = self._excesses < 0
-        anchors = []
+        anchors: list[Point] = []
         while len(anchors) < _MOST_ANCHORS and self._admissible[uncovered].any():
             best = (self._admissible[uncovered].sum(axis=0) + inside[uncovered].mean(axis=0) / 2).argmax()
             anchors.append(list(map(sp.Float, self._candidates[best])))

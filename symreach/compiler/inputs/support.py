@@ -41,8 +41,12 @@ def compete(velocities: Array) -> Contest:
     scale = (most - least).max(axis=1)
     centred = ((velocities - (least + most) / 2) / scale[:, None]).astype(np.float32)
     directions = _directions(centred)
-    by_probe = zip(directions, centred.transpose(1, 2, 0), strict=True)
-    winners = np.array([(aims @ np.ascontiguousarray(table)).argmax(axis=1) for aims, table in by_probe])
+    # Small products stay in the cache and on one thread.
+    bundles = directions.reshape(len(directions), -1, 8, directions.shape[2])
+    by_probe = zip(bundles, centred.transpose(1, 2, 0), strict=True)
+    winners = np.array(
+        [(aims @ np.ascontiguousarray(table)).argmax(axis=2).ravel() for aims, table in by_probe]
+    )
     fastest = velocities[winners, np.arange(len(winners))[:, None]]
     return Contest(centred, directions, winners, np.linalg.norm(fastest, axis=2).mean(axis=1) / scale)
 
@@ -74,8 +78,10 @@ def outline(contest: Contest) -> list[int]:
     corners = list(rows[wins >= _CORNER_SHARE * wins.sum()])
     chosen = list(corners) or [rows[wins.argmax()]]
     reached = contest.scores(chosen).max(axis=2)
+    # Without this, gaps are halved in runs, which relaxation is slow to even out.
+    jitter = np.random.default_rng(0).random(support.shape) ** 32
     while len(chosen) < _MOST_SAMPLES and (loss := (support - reached) * weights).mean() > 1:
-        chosen.append(contest.winners.flat[loss.argmax()])
+        chosen.append(contest.winners.flat[(loss * (0.1 + jitter)).argmax()])
         reached = np.maximum(reached, contest.scores(chosen[-1:])[..., 0])
     for _ in range(min(_RELAXATIONS, _RELAXED_SAMPLES // len(chosen)) if len(chosen) > len(corners) else 0):
         chosen[len(corners) :] = _relax(contest, chosen, rows, weights)[len(corners) :]

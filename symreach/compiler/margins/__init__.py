@@ -27,7 +27,7 @@ def margin(system: System, condition: Boolean, spacing: Sequence[sp.Symbol]) -> 
     sealed along inner faces. An intersection then takes the greatest distance and a union the least.
     The code keeps the parameters as symbols, but their present values choose its form.
     """
-    scope = state_scope(system)
+    scope = state_scope(system, horizons=3)  # A moving set needs its periodic copies for late starts too.
     region = reduce_condition(condition, scope)
     periodic = [axis for axis in system.states if axis.periodic]
     for axis in periodic:

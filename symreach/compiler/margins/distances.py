@@ -113,7 +113,13 @@ def _formula(limit: Limit, ruler: Ruler) -> sp.Expr:
     rise = (at({x: -trial * part / damped for x, part in zip(axes, slopes, strict=True)}) - here) * unit
     bend = 2 * (rise + trial * steepness / damped) / trial**2
     along = slope + sp.sqrt(program.greatest([steepness - 2 * height * bend, sp.S.Zero]))
-    far = [2 * (at({x: sign * _STRIDE}) - here) * unit / _STRIDE**2 for x in axes for sign in (1, -1)]
+    # Half of the slope is left in. That restrains the estimate near an inflection, and costs a plane
+    # nothing within two strides.
+    far = [
+        (2 * (at({x: cells}) - here) * unit - cells * part) / _STRIDE**2
+        for x, part in zip(axes, slopes, strict=True)
+        for cells in (_STRIDE, -_STRIDE)
+    ]
     across = sp.sqrt(-2 * height * program.least([*bends, *far, sp.S.Zero]), evaluate=False)
     estimate = name(2 * height / program.greatest([along, across, TINY]))
     # The comparison also fails for nan, which an overflow or a pole can leave.

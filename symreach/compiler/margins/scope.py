@@ -101,15 +101,15 @@ class Scope:
         return evaluate
 
 
-def state_scope(system: System) -> Scope:
-    """The scope whose variables are the states, and then time."""
+def state_scope(system: System, horizons: int = 1) -> Scope:
+    """The scope whose variables are the states, and then time up to this many estimated horizons."""
     ranges = {axis.symbol: (float(axis.lower), float(axis.upper)) for axis in system.states}
     parameters = {symbol: sp.Rational(repr(float(value))) for symbol, value in system.parameters}
     if system.time is not None:
         budget = max((budget for budget in system.budgets if math.isfinite(budget)), default=1.0)
         rate = Scope({}, parameters).value(system.running_cost)
         horizon = system.solver.horizon or abs(budget) / (rate if rate > 0 else 1.0)
-        ranges[system.time] = (0.0, horizon + (system.solver.latest_start or 0.0))
+        ranges[system.time] = (0.0, horizons * horizon + (system.solver.latest_start or 0.0))
     return Scope(ranges, parameters, system.time)
 
 

@@ -7,9 +7,11 @@ straddles the face, mends that. Repeated until nothing is new, it finds every la
 import math
 from collections import Counter
 
+import sympy as sp
+
 from symreach.compiler.margins.regions import Limit, Region, both, complement, either, join
 
-Term = dict[tuple[object, bool], Limit]  # An intersection, by the quantity and the side of each limit.
+Term = dict[tuple[int, bool], Limit]  # An intersection, by the number of each limit's quantity and its side.
 
 _MOST_TERMS = 200
 
@@ -20,7 +22,7 @@ def seal(region: Region) -> Region:
         return region
     outside = complement(region)
     inverted = _size(outside) < _size(region)
-    terms = _terms(outside if inverted else region)
+    terms = _terms(outside if inverted else region, {})
     if terms is None:
         return join(region.every, map(seal, region.parts))
     if not inverted:
@@ -36,13 +38,13 @@ def _size(region: Region) -> int:
     return math.prod(sizes) if region.every else sum(sizes)
 
 
-def _terms(region: Region) -> list[Term] | None:
+def _terms(region: Region, numbers: dict[sp.Expr, int]) -> list[Term] | None:
     """The region as a union of intersections, or None if there are too many."""
     if isinstance(region, Limit):
-        return [{(region.quantity, region.upper): region}]
+        return [{(numbers.setdefault(region.quantity, len(numbers)), region.upper): region}]
     terms: list[Term] = [{}] if region.every else []
     for part in region.parts:
-        inner = _terms(part)
+        inner = _terms(part, numbers)
         if inner is None:
             return None
         if region.every:
@@ -77,7 +79,7 @@ def _flat(term: Term) -> bool:
 
 
 def _contains(outer: Term, inner: Term) -> bool:
-    return all(key in inner and _reach(inner[key]) <= _reach(limit) for key, limit in outer.items())
+    return outer.keys() <= inner.keys() and all(_reach(inner[key]) <= _reach(outer[key]) for key in outer)
 
 
 def _absorb(terms: list[Term], term: Term) -> bool:
@@ -106,7 +108,8 @@ def _consensus(left: Term, right: Term, close_cracks: bool) -> list[Term]:
 def _with_consensus(terms: list[Term], close_cracks: bool) -> list[Term]:
     pending = list(terms)
     for term in pending:
-        for other in list(terms) if term in terms and len(pending) < 4 * _MOST_TERMS else ():
+        current = any(term is other for other in terms) and len(pending) < 2 * _MOST_TERMS
+        for other in list(terms) if current else ():
             joined = _consensus(term, other, close_cracks) + _consensus(other, term, close_cracks)
             pending.extend(new for new in joined if _absorb(terms, new))
     return terms
@@ -114,15 +117,13 @@ def _with_consensus(terms: list[Term], close_cracks: bool) -> list[Term]:
 
 def _factored(terms: list[Term]) -> Region:
     """The union of the terms, with shared limits taken out so that they are compared once."""
-    parts = []
-    while shared := [pair for pair in _popular(terms) if pair[1] > 1]:
-        limit = shared[0][0]
+    parts: list[Region] = []
+    while True:
+        counts = Counter(limit for term in terms for limit in term.values())
+        if max(counts.values(), default=0) < 2:
+            return either(*parts, *(both(*term.values()) for term in terms))
+        limit = counts.most_common(1)[0][0]
         sharing = [term for term in terms if limit in term.values()]
         terms = [term for term in terms if limit not in term.values()]
         rests = [{key: other for key, other in term.items() if other != limit} for term in sharing]
         parts.append(both(limit, _factored(rests)))
-    return either(*parts, *(both(*term.values()) for term in terms))
-
-
-def _popular(terms: list[Term]) -> list[tuple[Limit, int]]:
-    return Counter(limit for term in terms for limit in term.values()).most_common(1)

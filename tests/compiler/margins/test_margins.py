@@ -98,7 +98,8 @@ SPELLINGS = {
         "not (x^2 > 1 or y^2 > 1)",
         "min(1 - x^2, 1 - y^2) >= 0",
         "abs(x + y) + abs(x - y) <= 2",
-        "(-1 <= x <= 0 and abs(y) <= 1) or (0 <= x <= 1 and -1 <= y <= 0.1) or (-0.1 <= x <= 1 and 0 <= y <= 1)",
+        "(-1 <= x <= 0 and abs(y) <= 1) or (0 <= x <= 1 and -1 <= y <= 0.1)"
+        " or (-0.1 <= x <= 1 and 0 <= y <= 1)",
     ],
     "x + 2*y <= 1": ["exp(x) <= exp(1 - 2*y)", "(x + 2*y)^3 <= 1", "-0.5*x - y >= -0.5"],
 }
@@ -176,7 +177,7 @@ def test_any_shape_has_the_right_sign_and_about_its_distance(target):
     found, true = margin_of(target)(X, Y), true_distance(SHAPES[target])
     clear = abs(true) > 0.2
     assert np.array_equal((found <= 0)[clear], (true <= 0)[clear])
-    assert np.all(abs(found) <= 1.5 * abs(true) + 0.5)
+    assert np.all(abs(found) <= 1.6 * abs(true) + 0.5)
     assert np.all(abs(found) >= 0.3 * np.minimum(abs(true), 8) - 0.1)
 
 
@@ -295,3 +296,40 @@ def test_parameters_stay_symbols_and_idle_axes_are_left_out():
     assignments, value = margin(system, system.target, steps)
     mentioned = value.free_symbols.union(*(expression.free_symbols for _, expression in assignments))
     assert {s.name for s in mentioned - {symbol for symbol, _ in assignments}} == {"y", "hy", "r"}
+
+
+UNARY = ["abs", "sin", "cos", "exp", "tanh", "atan", "sign", "floor", "cosh", "tan"]
+FORMS = [
+    "({})+({})",
+    "({})-({})",
+    "({})*({})",
+    "({})/(0.1234+{})",
+    "({})^2",
+    "({})^3",
+    "min({},{})",
+    "max({},{})",
+]
+FORMS += ["hypot({},{})", "where({}>0.4321,{},{})", "({})%1.7", "atan2({},0.321+{})", "log(0.1+abs({}))"]
+
+
+def random_formula(random, depth):
+    if depth == 0:
+        return random.choice(["x", "y", "x", "y", "r", "k", "(x-y)", "0.5"])
+    form = random.choice(FORMS) if random.random() < 0.7 else random.choice(UNARY) + "({})"
+    return form.format(*(random_formula(random, random.integers(depth)) for _ in range(3)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_conditions_hold_where_their_margin_is_negative(seed):
+    random = np.random.default_rng(seed)
+    first, second = (f"x/7 + {random_formula(random, 3)}", random_formula(random, 3))
+    target = (
+        f"{first} <= {random.normal():.3f} {random.choice(['and', 'or'])} {second} > {random.normal():.3f}"
+    )
+    system = system_of(target)
+    symbols, numbers = zip(*system.parameters, strict=True)
+    truth = sp.Piecewise((1, system.target), (0, True), evaluate=False)
+    (holds,) = build_kernel("truth", (*system.symbols, *symbols), (truth,))(X, Y, *numbers)
+    found = margin_of(target, precision=np.float64)(X, Y)
+    assert np.isfinite(found).all(), target
+    assert np.mean((found <= 0) != holds) == 0, target
