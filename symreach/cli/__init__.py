@@ -3,8 +3,13 @@
 import click
 
 from symreach import __version__
+from symreach.cli.flying import simulate, verify
 from symreach.cli.frame import Program
+from symreach.cli.library import models, new, show
+from symreach.cli.presenting import export, plot, report
+from symreach.cli.querying import query
 from symreach.cli.solving import check, solve
+from symreach.cli.sweeping import sweep
 
 __all__ = ["main"]
 
@@ -21,5 +26,5 @@ def main() -> None:
     """
 
 
-for _command in (solve, check):
+for _command in (solve, check, show, query, simulate, verify, plot, report, export, sweep, models, new):
     main.add_command(_command)

@@ -20,10 +20,22 @@ class _Number(click.ParamType):
         return number(value, param.opts[-1] if param else self.name) if isinstance(value, str) else value
 
 
+def stacked(*decorators: Callable[[Callback], Callback]) -> Callable[[Callback], Callback]:
+    return lambda callback: functools.reduce(lambda inner, outer: outer(inner), decorators[::-1], callback)
+
+
 NUMBER = _Number()
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-time_option = click.option("--time", type=NUMBER, help="The start time, for a model that mentions t.")
+time_option = click.option(
+    "--time", type=NUMBER, default=0.0, metavar="T", help="The start time, for a model that mentions t."
+)
+law_option = click.option(
+    "--law",
+    type=click.Choice(["lookahead", "gradient", "history"]),
+    default="lookahead",
+    help="The control law. [default: lookahead]",
+)
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="Seed of the random choices.")
 at_option = click.option(
     "--at",
@@ -32,10 +44,10 @@ at_option = click.option(
     callback=lambda ctx, param, texts: single_assignments(texts, "--at") or None,
     help="Hold a state at a value, as in theta=pi. May be repeated.",
 )
-picture_options = [
+picture_options = stacked(
     click.option("--picture", metavar="FILE", help="Where to draw the picture: .png, .svg or .pdf."),
     click.option("--no-picture", is_flag=True, help="Draw no picture."),
-]
+)
 progress_option = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar. [default: on a terminal]"
 )
@@ -54,10 +66,6 @@ _MODEL_OPTIONS = [
     *(click.option(f"--{name.replace('_', '-')}", **more) for name, more in _SOLVER_OPTIONS.items()),
     click.option("--keep-history", is_flag=True, help="Keep V at every step, as the level set method does."),
 ]
-
-
-def stacked(*decorators: Callable[[Callback], Callback]) -> Callable[[Callback], Callback]:
-    return lambda callback: functools.reduce(lambda inner, outer: outer(inner), decorators[::-1], callback)
 
 
 def model_options(callback: Callback) -> Callback:

@@ -1,16 +1,24 @@
 """`symreach solve` and `symreach check`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from time import perf_counter
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from symreach.cli.frame import Command
-from symreach.cli.options import json_option, model_options, progress_option
+from symreach.cli.options import at_option, json_option, model_options, picture_options, progress_option
 from symreach.cli.output import answer, cell, facts
-from symreach.cli.sources import Changes, open_model, output_path, solve_model, stem
-from symreach.cli.summary import describe, plan_record, solved_record, volume_table
+from symreach.cli.pictures import Slice, picture_path, try_drawing
+from symreach.cli.sources import Changes, check_slice, open_model, output_path, solve_model, stem
+from symreach.cli.summary import Record, describe, plan_record, solved_record, volume_table
 from symreach.errors import FileError
+
+if TYPE_CHECKING:
+    from symreach.model import Model
+    from symreach.results.solved import Solved
 
 _NOT_RESULTS = (".toml", ".png", ".svg", ".pdf", ".jpg", ".gif", ".html", ".json")
 _EXPORTS = (".mat", ".npz", ".npy", ".csv", ".obj", ".ply", ".stl")
@@ -20,24 +28,49 @@ _EXPORTS = (".mat", ".npz", ".npy", ".csv", ".obj", ".ply", ".stl")
 @click.argument("model")
 @click.option("-o", "--output", metavar="FILE", help="The result file. [default: MODEL.nc, in this folder]")
 @model_options
+@picture_options
+@at_option
 @progress_option
 @json_option
-def solve(model: str, output: str | None, changes: Changes, progress: bool | None, as_json: bool) -> None:
+def solve(
+    model: str,
+    output: str | None,
+    changes: Changes,
+    picture: str | None,
+    no_picture: bool,
+    at: Slice,
+    progress: bool | None,
+    as_json: bool,
+) -> None:
     """Solve a model, save the result and draw its sets.
 
-    MODEL is a TOML file, or the name of a bundled model.
+    MODEL is a TOML file, or the name of a bundled model. The picture goes beside the result.
     """
+    loaded = open_model(model, changes)
+    check_slice(loaded, at)
+    result = _result_path(f"{stem(model)}.nc" if output is None else output, model)
+    drawn = picture_path(picture, no_picture, result.with_suffix(".png"), model, result)
+    solved, record = solve_and_save(loaded, changes, result, progress=progress)
+    record["picture"] = try_drawing(lambda: _draw(solved, at), drawn)
+    written = {"Solved in": f"{record['seconds']:.2f} s", "Result": result, "Picture": record["picture"]}
+    answer(as_json, record, describe(record), volume_table(record), facts(written))
+
+
+def solve_and_save(model: Model, changes: Changes, path: Path, **arguments: Any) -> tuple[Solved, Record]:
+    """One solve of `solve` or `sweep`, and what to say of it. The `arguments` go to `symreach.solve`."""
     from symreach import files
 
-    loaded = open_model(model, changes)
-    result = _result_path(f"{stem(model)}.nc" if output is None else output, model)
     start = perf_counter()
-    solved = solve_model(loaded, changes, progress=progress)
+    solved = solve_model(model, changes, **arguments)
     seconds = perf_counter() - start
-    files.save(solved, result)
-    record = solved_record(solved) | {"seconds": seconds, "result": result}
-    written = facts({"Solved in": f"{seconds:.2f} s", "Result": result})
-    answer(as_json, record, describe(record), volume_table(record), written)
+    files.save(solved, path)
+    return solved, solved_record(solved) | {"seconds": seconds, "result": path}
+
+
+def _draw(solved: Solved, at: Slice) -> Any:
+    from symreach.plotting import plot
+
+    return plot(solved, at=at, detached=True)
 
 
 def _result_path(path: str, model: str) -> Path:
@@ -66,7 +99,7 @@ def check(model: str, changes: Changes, as_json: bool) -> None:
     expected = estimate(job.compiled.problem, job.plan, job.memory_limit)
     record = plan_record(job.compiled, job.plan) | {"memory": expected.memory, "seconds": expected.seconds}
     lines = {
-        "Budgets": ", ".join(map(cell, record["budgets"])),
+        "Budgets": ", ".join(map(cell, job.compiled.model.budgets)),
         "Expected memory": f"about {format_bytes(expected.memory)}",
         "Expected time": f"{_duration(expected.seconds)}, without compilation on the first run",
     }

@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symreach.cli.output import remark
-from symreach.errors import FileError, SymreachWarning
-from symreach.files.atomic import as_path, check_writable
+from symreach.cli.words import number
+from symreach.errors import FileError, QueryError, SymreachWarning, suggestion
+from symreach.files.atomic import as_path, atomic_path, check_writable
+from symreach.files.tables import write_table
 
 if TYPE_CHECKING:
     from symreach.model import Model
@@ -72,12 +74,13 @@ def solve_model(model: Model, changes: Changes, **arguments: Any) -> Solved:
 class Source:
     """A result, or a model to solve first. Its model is at hand early, to check the other arguments."""
 
-    def __init__(self, source: str, changes: Changes) -> None:
+    def __init__(self, source: str, changes: Changes, at: Mapping[str, str] | None = None) -> None:
         from symreach import files
 
         self._name, self._changes, self._solved = source, changes, None
         if not is_result(source):
             self.model = open_model(source, changes)
+            check_slice(self.model, at)
             return
         if changes != Changes():
             raise click.UsageError(
@@ -111,3 +114,23 @@ def output_path(path: str | Path, *inputs: str | Path | None) -> Path:
         if same:
             raise FileError(f"Cannot write {target}: that would overwrite {other}. Choose another name.")
     return target
+
+
+def check_slice(model: Model, at: Mapping[str, str] | None) -> None:
+    """Find a misspelt slice before the solve, not after it."""
+    names = [symbol.name for symbol in (*model.system.symbols, model.system.time) if symbol is not None]
+    for name, value in (at or {}).items():
+        if name not in names:
+            raise QueryError(f"The model has no state '{name}'. {suggestion(name, names)}")
+        number(value, f"--at {name}")
+
+
+def table_path(path: str | None, *inputs: str | None) -> Path | None:
+    if path is not None and as_path(path).suffix.lower() not in (".csv", ".txt"):
+        raise FileError(f"Cannot write a table to {path}. End its name in .csv.")
+    return None if path is None else output_path(path, *inputs)
+
+
+def save_table(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        write_table(file, header, rows)

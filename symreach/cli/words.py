@@ -93,29 +93,29 @@ def read_states(words: Sequence[str], names: Sequence[str]) -> list[list[float]]
         lists = [[item] for items in lists for item in items]
     if all(len(items) == len(names) for items in lists):
         return [_state(items, names) for items in lists]
-    return [read_state(" ".join(words), names)]
+    return [_state(split_list(" ".join(words)), names)]
 
 
-def read_state(text: str, names: Sequence[str]) -> list[float]:
-    return _state(split_list(text), names)
+def read_state(text: str, names: Sequence[str], what: str = "state") -> list[float]:
+    return _state(split_list(text), names, what)
 
 
-def _state(items: Sequence[str], names: Sequence[str]) -> list[float]:
-    example = " ".join(f"{name}=0" for name in names)
+def _state(items: Sequence[str], names: Sequence[str], what: str = "state") -> list[float]:
+    example = " ".join(f"{name}=0.5" for name in names)
     if any("=" in item for item in items):
         if not all("=" in item for item in items):
-            raise QueryError(f"Name every number of a state or none, as in {example}, with decimal points.")
-        named = single_assignments(items, "The state")
+            raise QueryError(f"Name every number of a {what} or none, with decimal points, as in {example}.")
+        named = single_assignments(items, f"The {what}")
         for name in named:
             if name not in names:
                 hint = "Give the time with --time." if name == "t" else suggestion(name, names)
-                raise QueryError(f"The model has no state '{name}'. {hint}")
+                raise QueryError(f"The model has no {what} '{name}'. {hint}")
         if missing := [name for name in names if name not in named]:
-            raise QueryError(f"The state lacks {', '.join(missing)}. Give all of it, as in {example}.")
+            raise QueryError(f"The {what} lacks {', '.join(missing)}. Give all of it, as in {example}.")
         items = [named[name] for name in names]
     if len(items) != len(names):
         raise QueryError(
-            f"A state is {len(names)} number{'s' * (len(names) > 1)} ({', '.join(names)}), and this is "
-            f"{len(items)}. Write it with decimal points, as in {','.join(['0.5'] * len(names))} or {example}."
+            f"A {what} is {len(names)} number{'s' * (len(names) > 1)} ({', '.join(names)}), not "
+            f"{len(items)}. Use decimal points, as in {','.join(['0.5'] * len(names))} or {example}."
         )
     return [number(item, name) for name, item in zip(names, items, strict=True)]

@@ -24,7 +24,7 @@ LAYER_COLUMNS = {"layer-index": np.int32, "layer-node": np.int64, "layer-margin"
 
 def free_names(names: Sequence[str], reserved: Sequence[str]) -> list[str]:
     """The names, with underscores added to any that is reserved until it is like no other."""
-    chosen = []
+    chosen: list[str] = []
     for name in names:
         free = name
         while free in (*reserved, *chosen) or (free != name and free in names):

@@ -38,7 +38,7 @@ def load(path: FilePath) -> Solved:
         reason = str(error).partition("\n")[0]
     # These are how h5py reports what HDF5 finds.
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
-        reason = "it is cut short" if "truncated" in str(error) else f"HDF5 reports: {str(error):.200}"
+        reason = "it is cut short" if "truncated" in str(error) else f"HDF5 reports: {error!s:.200}"
     raise FileError(f"{path} is damaged: {reason}. Copy it again from its source, or solve the model again.")
 
 

@@ -1,0 +1,142 @@
+"""W, or one set's level set function, at the nodes: for MATLAB and for NumPy."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from symreach.contract import Array, Axis
+from symreach.errors import FileError, QueryError, SymreachWarning
+from symreach.files.layout import VALUE, free_names
+from symreach.results.slices import At
+from symreach.results.solved import Solved
+from symreach.solver.grid import chunks, slices
+from symreach.solver.layers import round_down
+
+_MAT_BYTES = (1 << 31) - (1 << 20)  # Of one variable in the version 5 format, less room for its headers.
+_CLIP = 1.0  # Cells. W jumps and is infinite in places, and a contour between nodes needs neither.
+
+
+@dataclass(frozen=True)
+class _Nodal:
+    axes: list[Axis]
+    values: Array
+    level: Array | None  # For a budget: about the signed distance in cells near the boundary, <= 0 inside.
+
+
+def write_npz(file: BinaryIO, solved: Solved, budget: float | None, at: At) -> None:
+    nodal = _nodal(solved, budget, at)
+    arrays: dict[str, Any] = {
+        VALUE: nodal.values,
+        "periodic": [axis.periodic for axis in nodal.axes],
+        "units": [axis.unit for axis in nodal.axes],
+        **_facts(solved, budget),
+    }
+    if nodal.level is not None:
+        arrays["level"] = nodal.level
+    reserved = [*arrays, "level", "budget", "axes", "file", "allow_pickle"]  # The last two are NumPy's.
+    names = free_names([axis.name for axis in nodal.axes], reserved)
+    arrays |= {name: axis.nodes for name, axis in zip(names, nodal.axes, strict=True)}
+    np.savez_compressed(file, axes=names, **arrays)
+
+
+def write_mat(file: BinaryIO, solved: Solved, budget: float | None, at: At) -> None:
+    from scipy.io import savemat  # Slow to import.
+
+    nodal = _nodal(solved, budget, at)
+    if 8 * nodal.values.size > _MAT_BYTES:
+        raise FileError(
+            "This grid is too large for a .mat file, which holds 2 GB in a variable. Export a slice, or read "
+            "the result file with MATLAB's ncread."
+        )
+    meaning = "W, the least cost. The set of a budget J is data <= J. Inf stands for any cost above limit."
+    if budget is not None:
+        meaning = f"A level set function. The set of budget {budget:g} is data <= 0."
+    variables = {
+        "g": _toolbox_grid(nodal.axes),
+        "data": (nodal.values if nodal.level is None else nodal.level).astype(float),
+        "data_meaning": meaning,
+        "names": _cell(axis.name for axis in nodal.axes),
+        "pdDims": np.flatnonzero([axis.periodic for axis in nodal.axes]).reshape(1, -1) + 1.0,
+        **_facts(solved, budget),
+    }
+    savemat(file, variables, do_compression=True, oned_as="column")
+
+
+def _facts(solved: Solved, budget: float | None) -> dict[str, Any]:
+    model = solved.model
+    facts = {"budgets": np.array(model.budgets), "limit": solved.field.limit, "model": model.to_toml()}
+    return facts if budget is None else facts | {"budget": budget}
+
+
+def _toolbox_grid(axes: list[Axis]) -> dict[str, Any]:
+    """As helperOC's createGrid makes it: `max` is the last node, also on a periodic axis."""
+    nodes, shape = [axis.nodes for axis in axes], [float(axis.points) for axis in axes]
+    ends = np.array([line[[0, -1]] for line in nodes])
+    grid = {
+        "dim": float(len(axes)),
+        "min": ends[:, 0],
+        "max": ends[:, 1],
+        "N": np.array(shape),
+        "dx": np.array([axis.spacing for axis in axes]),
+        "vs": _cell(nodes),
+        # A file cannot hold function handles, so these are their names.
+        "bdry": _cell("addGhostPeriodic" if axis.periodic else "addGhostExtrapolate" for axis in axes),
+        "bdryData": _cell(np.empty((0, 0)) for _ in axes),
+        "axis": ends.reshape(1, -1) if len(axes) in (2, 3) else np.empty((0, 0)),
+        "shape": np.array([shape if len(axes) > 1 else [*shape, 1.0]]),
+    }
+    if 8 * len(axes) * math.prod(shape) <= _MAT_BYTES:
+        return grid | {"xs": _cell(np.meshgrid(*nodes, indexing="ij", copy=False))}
+    message = "g.xs is too large for a .mat file, and is left out. processGrid(g) computes it."
+    warnings.warn(message, SymreachWarning, stacklevel=2)
+    return grid
+
+
+def _cell(items: Iterable[object]) -> Array:
+    return np.fromiter(items, object)
+
+
+def _nodal(solved: Solved, budget: float | None, at: At) -> _Nodal:
+    field, held = solved.field, solved.held(at)
+    axes = [axis for index, axis in enumerate(solved.axes) if index not in held]
+    if not axes:
+        raise QueryError("The slice holds every state fixed. Leave at least one of them free.")
+    values = _on_slice(solved, held, field.values, solved.reader.values)
+    values = np.where(values <= field.limit, values, np.inf)
+    level = None if budget is None else _level(solved, held, values, budget).astype(np.float32)
+    return _Nodal(axes, values, level)
+
+
+def _level(solved: Solved, held: dict[int, float], values: Array, budget: float) -> Array:
+    """V where the solver kept it, and otherwise W - J. Its sign always agrees with W."""
+    field, plan = solved.field, solved.field.plan
+    budgets = [layer.budget for layer in field.layers]
+    finite = np.float64(min(budget, np.finfo(np.float32).max.item()))
+    if budget in budgets:
+        index = budgets.index(budget)
+        nodal = np.where(field.values <= round_down(budget), np.float32(-plan.depth), np.float32(plan.band))
+        nodal.flat[field.layers[index].nodes] = field.layers[index].margins
+        level = _on_slice(solved, held, nodal, lambda points: solved.reader.margins(points, index))
+    else:
+        level = np.clip((values - finite) * (plan.speed or 1.0), -_CLIP, _CLIP)
+    return np.where(values <= finite, np.minimum(level, 0), np.maximum(level, 1e-6))
+
+
+def _on_slice(solved: Solved, held: dict[int, float], nodal: Array, read: Callable[[Array], Array]) -> Array:
+    """A function at the nodes of the free states. Time is 0 unless held, or any for a forward model."""
+    grid, clock = solved.field.grid, len(solved.axes)
+    if held:
+        if solved.problem.clocked and solved.model.kind != "forward":
+            held = {clock: 0.0} | held
+        lines = [np.array([held[index]]) if index in held else line for index, line in enumerate(grid.nodes)]
+        nodal = np.empty([len(line) for line in lines])
+        for box in chunks(tuple(map(range, nodal.shape))):
+            mesh = np.meshgrid(*(line[part] for line, part in zip(lines, box, strict=True)), indexing="ij")
+            nodal[slices(box)] = read(np.stack(mesh, axis=-1).reshape(-1, grid.ndim)).reshape(mesh[0].shape)
+    if solved.problem.clocked:
+        nodal = nodal.min(axis=-1) if solved.model.kind == "forward" else nodal[..., 0]
+    return nodal.squeeze(tuple(index for index in held if index != clock))
