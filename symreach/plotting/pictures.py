@@ -70,7 +70,8 @@ def plot_family(
     budgets, model = [choose_budgets(scene, None) for scene in scenes], solveds[0].model
     figure, panels = new_panels(scenes[0].axes, len(scenes), detached=True)
     figure.suptitle(words.plain(model.name), **AS_TEXT)
-    alike, entries = len(set(budgets)) == 1, {}
+    alike = len(set(budgets)) == len({words.quantity(solved.model) for solved in solveds}) == 1
+    entries = {}
     for panel, scene, label, own in zip(panels, scenes, labels, budgets, strict=True):
         label_axes(panel, scene.axes, words.title(label, scene.view, width=32))
         handles = draw_sets(panel, scene, own)

@@ -11,7 +11,7 @@ from symreach.errors import FileError
 from symreach.files.atomic import FilePath, atomic_path, check_writable
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_DOTS_AN_INCH = 150
+SAVING: dict[str, Any] = {"dpi": 150, "bbox_inches": "tight"}
 
 
 def check_picture_path(path: FilePath) -> Path:
@@ -28,7 +28,7 @@ def save_figure(picture: Axes | Figure, path: FilePath) -> Path:
     try:
         target = check_picture_path(path)
         with atomic_path(target) as scratch:
-            figure.savefig(scratch, dpi=_DOTS_AN_INCH, bbox_inches="tight")
+            figure.savefig(scratch, **SAVING)
     finally:
         if figure.canvas.manager is not None:
             sys.modules["matplotlib.pyplot"].close(figure)

@@ -82,7 +82,7 @@ def draw_regions(ax: Any, scene: Scene, filled: bool) -> list[Artist]:
             draw_patch(ax, boundary, zorder=4, **style)
             _mark_specks(ax, boundary, style["facecolor"])
         else:
-            draw_bars(ax, boundary, -0.1, 1.1, transform=ax.get_xaxis_transform(), zorder=1.5, **style)
+            draw_bars(ax, boundary, -0.1, 1.1, transform=ax.get_xaxis_transform(), zorder=4, **style)
         handles.append(Patch(label=label, **style))
     return handles
 

@@ -60,7 +60,7 @@ def _draw_curve(ax: Any, scene: Scene, levels: Sequence[float]) -> list[Artist]:
     ax.set(
         ylim=(low - 0.04 * (high - low), high + 0.04 * (high - low)), ylabel=words.value_label(scene.model)
     )
-    return ax.plot(line, heights, color=palette(scene.model)(0.15), linewidth=2, label="W", zorder=3)
+    return ax.plot(line, heights, color=palette(scene.model)(0.15), linewidth=2, label="W", zorder=4.5)
 
 
 def _draw_map(ax: Any, scene: Scene, levels: Sequence[float]) -> list[Artist]:

@@ -20,11 +20,6 @@ from symreach.results.verification import Verification
 
 _MOST_PANELS = 8
 _SET: dict[str, Any] = {"facecolor": "#e9eef5", "edgecolor": "#33425b", "linewidth": 0.9}
-_FATES = {
-    "reach": ("arrives", "does not arrive"),
-    "avoid": ("is hit", "escapes"),
-    "forward": ("is reached", "is not reached"),
-}
 # By (claimed, arrived), in the colours of Okabe and Ito. Disagreements are larger, and on top.
 _MARKS: dict[tuple[bool, bool], dict[str, Any]] = {
     (True, True): {"marker": "o", "color": "#009E73", "markersize": 2.2, "markeredgewidth": 0},
@@ -71,7 +66,7 @@ def _draw_panel(ax: Any, scene: Scene, verification: Verification, budget: float
     claimed, arrived = within(verification.values, budget), within(verification.costs, budget)
     handles: list[Artist] = [Patch(label="set, projected" if scene.view.projected else "set", **_SET)]
     for (claims, arrives), mark in _MARKS.items():
-        label = f"{'claimed' if claims else 'unclaimed'}, {_FATES[scene.model.kind][not arrives]}"
+        label = f"{'claimed' if claims else 'unclaimed'}, {words.FATES[scene.model.kind][not arrives]}"
         chosen = points[(claimed == claims) & (arrived == arrives)]
         handles += ax.plot(*chosen.T, linestyle="none", label=label, rasterized=len(chosen) > 5000, **mark)
     return [*handles, *draw_regions(ax, scene, filled=False)]

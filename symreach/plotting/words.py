@@ -10,6 +10,11 @@ from symreach.results.slices import Slice
 
 EMPTY = " (empty)"
 
+FATES = {
+    "reach": ("arrives", "does not arrive"),
+    "avoid": ("is hit", "escapes"),
+    "forward": ("is reached", "is not reached"),
+}
 _MEMBERSHIP = {
     "reach": "Can reach the target",
     "avoid": "Cannot avoid the target",

@@ -1,0 +1,101 @@
+"""What a report says about the result, beside the model's equations."""
+
+import math
+from collections.abc import Iterator
+
+from symreach.errors import SymreachError
+from symreach.plotting import plot, plot_verification, words
+from symreach.report.markup import figure, listing, paragraph, section, table
+from symreach.results import Solution
+from symreach.results.slices import choose_slice
+from symreach.results.solved import Solved
+from symreach.results.verification import BudgetCheck
+
+_FLIGHTS = 1000
+
+
+def sets(solved: Solved) -> str:
+    model, solution = solved.model, Solution(solved)
+    whole, rows = math.prod(axis.upper - axis.lower for axis in solved.axes), []
+    for budget in sorted({min(budget, solved.field.limit) for budget in model.budgets}):
+        volume = solution.volume(budget)
+        rows.append([words.budget_label(model, budget), f"{volume:.4g}", f"{100 * volume / whole:.3g}%"])
+    when = " They are for a start at t = 0." * (solved.problem.clocked and model.kind != "forward")
+    return section(
+        "Result",
+        figure(plot(solved, detached=True), _caption("The set of each budget", solved)),
+        paragraph(f"Volumes are over all the states, in the product of their units.{when}"),
+        table(["Set", "Volume", "Share of the domain"], rows),
+    )
+
+
+def figures(solved: Solved) -> str:
+    return section("Figures", *_figures(solved))
+
+
+def verification(solved: Solved) -> str:
+    try:
+        return section("Verification", *_verification(solved))
+    except SymreachError as error:
+        return section("Verification", paragraph(f"This solution could not be verified. {error}", "warning"))
+
+
+def settings(solved: Solved) -> str:
+    rows = [
+        [name.replace("_", " "), " × ".join(map(str, value)) if isinstance(value, list) else _setting(value)]
+        for name, value in Solution(solved).settings.items()
+    ]
+    return section("Solver settings", table(["Setting", "Value"], rows))
+
+
+def model_file(solved: Solved) -> str:
+    return section(
+        "Model file", paragraph("Solving this file repeats the result."), listing(solved.model.to_toml())
+    )
+
+
+def _setting(value: str | float) -> str:
+    return value if isinstance(value, str) else words.number(value)
+
+
+def _caption(subject: str, solved: Solved, count: int = 2, project: bool = False) -> str:
+    where = words.slice_label(choose_slice(solved, count=count, project=project))
+    return f"{subject}, {where}." if where else f"{subject}."
+
+
+def _figures(solved: Solved) -> Iterator[str]:
+    yield figure(plot(solved, "value", detached=True), _caption("The value function W", solved))
+    if len(solved.axes) > 2:
+        yield figure(plot(solved, "projection", detached=True), _caption("The sets", solved, project=True))
+        yield figure(plot(solved, "surface", detached=True), _caption("The sets in three states", solved, 3))
+
+
+def _verification(solved: Solved) -> Iterator[str]:
+    solution, fate = Solution(solved), words.FATES[solved.model.kind][0]
+    found = solution.verify(_FLIGHTS)
+    against = ", against the worst disturbance" if solved.model.disturbances else ""
+    yield paragraph(
+        f"The control law was flown on the true dynamics from {len(found.states):,} random states{against}. "
+        f"A set claims the states inside it. With an exact result, a state {fate} within the budget if and "
+        "only if it is claimed."
+    )
+    header = ["Set", "Claimed", f"Claimed, {fate}", "Unclaimed", f"Unclaimed, {fate}", "Grid error"]
+    yield table(
+        header, ([words.budget_label(solved.model, check.budget), *_counts(check)] for check in found.budgets)
+    )
+    yield paragraph(found.advice)
+    caption = "The states flown from, marked by how they fared."
+    if len(solved.axes) > 2:  # Only on a slice can states be told to lie inside or outside a drawn set.
+        at = {solved.field.grid.axes[index].name: value for index, value in choose_slice(solved).held.items()}
+        found = solution.verify(_FLIGHTS, at=at, coarser=False)
+        caption = (
+            f"Another {len(found.states):,} flights, from states on one slice, marked by how they fared."
+        )
+    yield figure(plot_verification(solved, found, detached=True), caption)
+
+
+def _counts(check: BudgetCheck) -> list[str]:
+    cells = []
+    for whole, part in ((check.claimed, check.claimed_arrived), (check.unclaimed, check.unclaimed_arrived)):
+        cells += [f"{whole:,}", f"{part:,} ({part / whole:.1%})" if whole else "–"]
+    return [*cells, "–" if check.grid_error is None else f"{check.grid_error:.1%}"]
