@@ -76,7 +76,7 @@ class FrontSlab:
             self._box, memory_limit, self._tiling.size, entries_for_a_node(self._margins)
         ):
             self._blocks[box]
-        stencil = 3 + plan.thin_target * _CLOSING_LAYERS * closing.REACH
+        stencil = 4 + plan.thin_target * _CLOSING_LAYERS * closing.REACH
         behind = max(summary.rows_behind for summary in self._summaries.values())
         before = max(summary.rows_before for summary in self._summaries.values())
         self.reads = halo_rows(self.grid, rows, behind + stencil, before + stencil)

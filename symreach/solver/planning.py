@@ -13,27 +13,24 @@ from symreach.solver.grid import Grid
 from symreach.solver.margins import is_thin
 from symreach.solver.probes import Probes, place_probes
 
-import os
-
-
-def T(name, default):
-    return float(os.environ.get(name, default))
-
 
 # Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
 # the second with their length, and they balance when a step crosses about the square root of an axis's cells.
-_CELLS_A_STEP = T("CELLS", 0.6)
+_CELLS_A_STEP = 0.6
+_BAND, _NARROWEST_BAND = 0.5, 3.0  # The first likewise, the second in cells.
 _RECURSION_CELLS_A_STEP = 2.0
 _FEWEST_STEPS = 3
 _MOST_STEPS = 100_000
 _CROSSINGS_TO_CONVERGE = 200  # Of the domain, at the typical speed.
 _MOST_SUBSTEPS = 16
 _MOST_DETAIL = 4
+_MOST_SHORTENING = 3.0
 # Tolerances, in cells.
-_PARABOLA_ERROR = T("PARA", 0.15)
-_INTEGRATION_ERROR = T("INTE", 0.03)
+_SWITCH_ERROR = 0.06
+_PARABOLA_ERROR = 0.15
+_INTEGRATION_ERROR = 0.03
 _ROUNDING_ERROR = 0.002
-_SAMPLE_GAP = T("GAP", 1.5)
+_SAMPLE_GAP = 1.5
 
 
 def make_plan(
@@ -89,6 +86,7 @@ def _plan_front(
     span = problem.running_bound * problem.horizon
     points = grid.size ** (1 / grid.ndim)
     speed = _typical_length(probes.velocities()[1]) or 1.0
+    band = max(_NARROWEST_BAND, _BAND * math.sqrt(points))
     thin_target = is_thin(grid, problem.kernels.target)
     # Where Φ varies, the march starts one step early, so that V is smooth across its first zero level.
     lead = 0 if problem.constant_endpoint else 1
@@ -98,7 +96,9 @@ def _plan_front(
         step = min(_CELLS_A_STEP * math.sqrt(points) / speed, span / _FEWEST_STEPS)
         if thin_target:  # Such a set takes shape only after the first step.
             step = np.clip((problem.budgets[0] - problem.endpoint_bound) / 2, step / 4, step).item()
-        step = _shorten_until_parabolic(probes, step)
+        # That loss goes with the square of the step.
+        loss = _typical_length(probes.order_matters(step)) / _SWITCH_ERROR
+        step = _shorten_until_parabolic(probes, step / min(math.sqrt(max(loss, 1.0)), _MOST_SHORTENING))
     if math.isfinite(span):
         steps = _within_reason(lead + math.ceil(span / step - 1e-9))
     substeps = (
@@ -116,8 +116,8 @@ def _plan_front(
         disturbances=_rows(disturbances),
         precision=_precision(probes, step, substeps),
         speed=speed,
-        band=T("BAND", max(3.0, 0.5 * math.sqrt(points))),
-        depth=T("DEPTH", max(3.0, 0.5 * math.sqrt(points))),
+        band=band,
+        depth=band,
         thin_target=thin_target,
         thin_obstacle=problem.has_obstacle and is_thin(grid, problem.kernels.obstacle),
         keep_history=keep_history,
@@ -197,7 +197,7 @@ def _choose_samples(
     """
     game = len(problem.disturbances.samples(0)) > 1
     chosen = {
-        "controls": problem.controls.samples(int(T("DETAIL", 0))),
+        "controls": problem.controls.samples(1),
         "disturbances": problem.disturbances.samples(0),
     }
     if game or thin_target or problem.has_obstacle or problem.kind == "avoid":

@@ -33,6 +33,24 @@ class Probes:
         middle, end = self.problem.kernels.arc(*self._arguments(precision), cost, substeps)
         return self._in_cells(middle), self._in_cells(end)
 
+    def order_matters(self, cost: float) -> Array:
+        """Half the difference between two inputs held for half a step each, in one order and in the other.
+
+        It is what a step that holds one input loses against a switch within it. Shape (axes, pairs, pairs, states).
+        """
+        pairs = some_of(np.array([[*u, *d] for u in self.controls for d in self.disturbances]))
+        states = [row[None, None, ::4] for row in self.states]
+        first, second = ([column.reshape(shape) for column in pairs.T] for shape in ((-1, 1, 1), (1, -1, 1)))
+        _, moves = self.problem.kernels.arc(states, first, cost / 2, 1)
+        _, more = self.problem.kernels.arc(
+            [s + move for s, move in zip(states, moves, strict=True)], second, cost / 2, 1
+        )
+        ends = np.empty((len(states), len(pairs), len(pairs), states[0].size))
+        with np.errstate(all="ignore"):
+            for end, move, further, axis in zip(ends, moves, more, self.problem.axes, strict=True):
+                end[...] = (move + further) / axis.spacing
+            return (ends - ends.swapaxes(1, 2)) / 2
+
     def stays(self, shift: Array) -> Array:
         """Whether paths end in the domain."""
         grid = Grid(self.problem.axes)

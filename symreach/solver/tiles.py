@@ -10,6 +10,7 @@ from symreach.contract import Array
 from symreach.solver.encounters import Spread
 from symreach.solver.grid import Box, Grid, box_shape, strides
 from symreach.solver.native.front import Tiling
+from symreach.solver.native.stencils import ghost_nodes
 
 
 def tile_slab(grid: Grid, box: Box) -> Tiling:
@@ -48,13 +49,13 @@ def survey(tiling: Tiling, box: Box, spreads: Sequence[Spread], target_rows: Arr
         *(np.arange(part.start, part.stop, size) for part, size in zip(box, tiling.size, strict=True))
     )
     shape = np.broadcast_shapes(*(start.shape for start in starts))
-    numbers = np.zeros(shape, np.int64)
+    numbers, ghosts = np.zeros(shape, np.int64), ghost_nodes(len(box))
     reach = np.empty((*shape, 2, len(box)), np.int64)
     for axis, (start, spread, size) in enumerate(zip(starts, spreads, tiling.size, strict=True)):
         numbers += (start - tiling.lower[axis]) // size * tiling.strides[axis]
         stop = np.minimum(start + size, box[axis].stop)
-        reach[..., 0, axis] = start + np.floor(per_tile(tiling, np.minimum, spread.least_end)) - 1
-        reach[..., 1, axis] = stop + np.floor(per_tile(tiling, np.maximum, spread.greatest_end)) + 1
+        reach[..., 0, axis] = start + np.floor(per_tile(tiling, np.minimum, spread.least_end)) - ghosts
+        reach[..., 1, axis] = stop + np.floor(per_tile(tiling, np.maximum, spread.greatest_end)) + ghosts
     near = np.zeros(shape, bool)
     if target_rows.size:
         near = per_tile(tiling, np.logical_or, target_rows.reshape(box_shape(box)) >= 0)

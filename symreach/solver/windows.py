@@ -1,10 +1,13 @@
 """A slab's values with the halo and the ghost nodes that its stencils read."""
 
+import math
+
 import numpy as np
 
 from symreach.contract import Array, Problem
 from symreach.solver.grid import Box, Grid, box_shape, strides
 from symreach.solver.native.layout import Flat, Window
+from symreach.solver.native.stencils import OVERREAD, ghost_nodes
 
 _SLACK = 1e-3  # Cells. A path that slides along a wall must not fail by rounding.
 
@@ -39,24 +42,25 @@ def halo_rows(grid: Grid, rows: range, behind: int, before: int) -> range:
 def make_window(grid: Grid, limits: list[tuple[np.float32, np.float32]], rows: range, level: Array) -> Window:
     """Surround the values on `rows` with ghost nodes: copies on a periodic axis, else a straight line."""
     wraps = (False, *grid.periodic[1:])
-    padded = np.empty(
-        [length + 2 + wrap for length, wrap in zip(level.shape, wraps, strict=True)], np.float32
-    )
-    inside = [slice(1, 1 + length) for length in level.shape]
+    ghosts = ghost_nodes(grid.ndim)
+    shape = [length + 2 * ghosts + wrap for length, wrap in zip(level.shape, wraps, strict=True)]
+    data = np.empty(math.prod(shape) + OVERREAD, np.float32)
+    padded, data[-OVERREAD:] = data[:-OVERREAD].reshape(shape), 0
+    inside = [slice(ghosts, ghosts + length) for length in level.shape]
     padded[tuple(inside)] = level
-    for axis, wrap in enumerate(wraps):
+    for axis, (length, wrap) in enumerate(zip(level.shape, wraps, strict=True)):
         inside[axis] = slice(None)
-        line = np.moveaxis(padded[tuple(inside)], axis, 0)
-        if wrap:
-            line[0], line[-2], line[-1] = line[-3], line[1], line[2]
-        else:
-            line[0], line[-1] = 2 * line[1] - line[2], 2 * line[-2] - line[-3]
+        line = padded[tuple(inside)].swapaxes(axis, 0)
+        for ghost in range(ghosts + length, len(line)):
+            line[ghost] = line[ghost - length] if wrap else 2 * line[ghost - 1] - line[ghost - 2]
+        for ghost in reversed(range(ghosts)):
+            line[ghost] = line[ghost + length] if wrap else 2 * line[ghost + 1] - line[ghost + 2]
     box = (rows, *grid.box[1:])
     steps = strides(padded.shape)
     return Window(
-        data=padded.ravel(),
+        data=data,
         strides=steps,
-        origin=sum((1 - part.start) * step for part, step in zip(box, steps, strict=True)),
+        origin=sum((ghosts - part.start) * step for part, step in zip(box, steps, strict=True)),
         periods=tuple(len(part) * wrap for part, wrap in zip(box, wraps, strict=True)),
         first_cell=tuple(part.start for part in box),
         last_cell=tuple(part.stop - 2 + wrap for part, wrap in zip(box, wraps, strict=True)),

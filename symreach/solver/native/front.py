@@ -132,7 +132,7 @@ def _reads_a_change(tiling: Tiling, changed: Array, first: Integers, last: Integ
         count = (tiling.upper[axis] - start + size - 1) // size
         low, high = first[axis], last[axis]
         if not tiling.periodic[axis]:  # Beyond a wall, V is read from the last few nodes.
-            low, high = max(min(low, points - 4), 0), min(max(high, 3), points - 1)
+            low, high = max(min(low, points - 5), 0), min(max(high, 4), points - 1)
         if tiling.upper[axis] - start < points and (low < start or high >= tiling.upper[axis]):
             return True
         low_tile = (low % points - start) // size

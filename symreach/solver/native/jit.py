@@ -13,6 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # which would cost an atomic operation for each array that is passed to an inner function.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "_nrt": False}
 
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SOURCES = hashlib.sha1(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
@@ -28,5 +29,9 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A function that only kernels call. LLVM inlines it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_UNWRAPPED, **_OPTIONS)(function))
+
+
+def apart(function: Function) -> Function:
+    """A long function that only kernels call. One copy serves all its callers, which compiles sooner."""
+    return cast(Function, numba.njit(**_UNWRAPPED, **_OPTIONS)(function))

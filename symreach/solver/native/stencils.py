@@ -6,7 +6,8 @@ these are written as LLVM vector operations: one load fetches a stencil's whole 
 """
 
 from collections.abc import Callable, Sequence
-from itertools import product
+from functools import partial
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from symreach.solver.native.jit import inner
+from symreach.solver.native.jit import apart, inner
 
 # Lagrange weights of the nodes -1, 0, 1, 2, as polynomials in the position, highest power first.
 _CUBIC = ((-1 / 6, 1 / 2, -1 / 2, 1 / 6), (1 / 2, -1, 1 / 2, 0), (-1 / 3, -1 / 2, 1, -1 / 6), (0, 1, 0, 0))
 _LINEAR = ((-1, 1), (1, 0))
 _FUSE = ("contract",)
+_KINK_RATIO = 3.0  # Of the second differences in a cell to those beside it.
+_FLAT = 1e-4  # A squared second difference below this is no sign of a kink.
+_NEAR_ZERO, _BENT = np.float32(2.5), np.float32(0.006)
+OVERREAD = 2
 
 # A full cubic stencil has 4^n nodes. Above this dimension, `interpolate` takes 2^n + n.
 FULL_CUBIC_DIMENSIONS = 3
@@ -115,6 +120,91 @@ def corner_range(context: Any, data: Any, corner: Any, strides: Any) -> Any:
     return types.UniTuple(types.float32, 2)(data, types.intp, strides), emit
 
 
+class _Lanes:
+    """A vector value that takes Python's operators."""
+
+    def __init__(self, stencil: _Stencil, value: Any) -> None:
+        self.stencil, self.value = stencil, value
+
+    def _with(self, emit: Callable[..., Any], other: "_Lanes | float") -> "_Lanes":
+        operand = (
+            other.value
+            if isinstance(other, _Lanes)
+            else self.stencil.vector([float(other)] * self.stencil.lanes)
+        )
+        return _Lanes(self.stencil, emit(self.value, operand))
+
+    def __add__(self, other: "_Lanes | float") -> "_Lanes":
+        return self._with(partial(self.stencil.builder.fadd, flags=_FUSE), other)
+
+    def __sub__(self, other: "_Lanes | float") -> "_Lanes":
+        return self._with(partial(self.stencil.builder.fsub, flags=_FUSE), other)
+
+    def __mul__(self, other: "_Lanes | float") -> "_Lanes":
+        return self._with(partial(self.stencil.builder.fmul, flags=_FUSE), other)
+
+    def __truediv__(self, other: "_Lanes") -> "_Lanes":
+        return self._with(self.stencil.builder.fdiv, other)
+
+    def __gt__(self, other: "_Lanes | float") -> "_Lanes":
+        return self._with(partial(self.stencil.builder.fcmp_ordered, ">"), other)
+
+    def __and__(self, other: "_Lanes") -> "_Lanes":
+        return self._with(self.stencil.builder.and_, other)
+
+    def __abs__(self) -> "_Lanes":
+        return (self > 0).choose(self, self * -1)
+
+    def choose(self, yes: "_Lanes", no: "_Lanes") -> "_Lanes":
+        return _Lanes(self.stencil, self.stencil.builder.select(self.value, yes.value, no.value))
+
+
+def _across_kinks(nodes: Sequence[_Lanes], t: _Lanes) -> _Lanes:
+    """Interpolate between the middle two of six values, in the manner of ENO with subcell resolution.
+
+    If the second differences say that a kink lies in this cell, each side's parabola is continued up to
+    it. Otherwise the cell's two parabolas are weighted as in a cubic, but against one that spans a kink.
+    """
+    rises = [after - before for before, after in pairwise(nodes)]
+    outer_left, left, right, outer_right = (after - before for before, after in pairwise(rises))
+    back, turn = t - 1, left + right
+    kinked = (left * right > 0) & (abs(turn) > (abs(outer_left) + abs(outer_right)) * _KINK_RATIO)
+
+    def further(first: _Lanes, second: _Lanes) -> _Lanes:
+        """Whichever lies further to the inner side of the kink. The sweep would seize on any overshoot."""
+        return ((first - second) * turn > 0).choose(first, second)
+
+    straight, zero = nodes[2] + t * rises[2], t * 0
+    from_left = nodes[2] + t * (rises[1] + (t + 1) * further(outer_left, zero) * 0.5)
+    from_right = nodes[3] + back * (rises[3] + (t - 2) * further(outer_right, zero) * 0.5)
+    dip = further(straight - further(from_left, from_right), zero)
+    left_weight, right_weight = (t * -1 + 2) * (right * right + _FLAT), (t + 1) * (left * left + _FLAT)
+    bend = (left_weight * left + right_weight * right) / (left_weight + right_weight)
+    return straight - kinked.choose(dip, t * back * bend * -0.5)
+
+
+@intrinsic
+def sharp(context: Any, data: Any, corner: Any, strides: Any, fractions: Any) -> Any:
+    """Interpolation on 6^n nodes that keeps kinks, axis by axis. It loads two entries past each row."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if len(strides) > FULL_CUBIC_DIMENSIONS:  # Never called, and too long to write out.
+            return ir.FloatType()(float("nan"))
+        stencil = _Stencil(context, builder, signature, arguments, lanes=8)
+        positions = [_Lanes(stencil, stencil.spread(t)) for t in cgutils.unpack_tuple(builder, arguments[3])]
+
+        def along(offsets: tuple[int, ...]) -> _Lanes:
+            if len(offsets) == len(positions) - 1:
+                return _Lanes(stencil, stencil.row((*offsets, -2)))
+            return _across_kinks([along((*offsets, node)) for node in range(-2, 4)], positions[len(offsets)])
+
+        row = along(()).value
+        nodes = [_Lanes(stencil, stencil.spread(stencil.lane(row, lane))) for lane in range(6)]
+        return stencil.lane(_across_kinks(nodes, positions[-1]).value, 0)
+
+    return types.float32(data, types.intp, strides, fractions), emit
+
+
 @inner
 def corrected_multilinear(data: Any, corner: int, strides: Any, fractions: Any) -> Any:
     """Multilinear interpolation less its leading error, which makes it exact for quadratics.
@@ -134,14 +224,30 @@ def corrected_multilinear(data: Any, corner: int, strides: Any, fractions: Any) 
     return value
 
 
+@apart
+def _sharp(data: Any, corner: int, strides: Any, fractions: Any) -> Any:
+    return sharp(data, corner, strides, fractions)
+
+
 @inner
 def interpolate(data: Any, corner: int, strides: Any, fractions: Any) -> Any:
-    """High-order interpolation, held within the corners' range so that it makes no new extremum."""
+    """V in a cell: cubic, or sharp where it bends hard near its zero level, and never a new extremum.
+
+    A corner of the target leaves a kink in V along the very trajectories that lead there.
+    """
     least, greatest = corner_range(data, corner, strides)
     if least == greatest:
         return least
-    if len(strides) <= FULL_CUBIC_DIMENSIONS:
-        value = cubic(data, corner, strides, fractions)
-    else:
-        value = corrected_multilinear(data, corner, strides, fractions)
+    if len(strides) > FULL_CUBIC_DIMENSIONS:
+        return min(max(corrected_multilinear(data, corner, strides, fractions), least), greatest)
+    value = cubic(data, corner, strides, fractions)
+    if abs(value) < _NEAR_ZERO and abs(value - multilinear(data, corner, strides, fractions)) > _BENT * (
+        greatest - least
+    ):
+        value = _sharp(data, corner, strides, fractions)
     return min(max(value, least), greatest)
+
+
+def ghost_nodes(ndim: int) -> int:
+    """How far beyond a cell `interpolate` reads."""
+    return 2 if ndim <= FULL_CUBIC_DIMENSIONS else 1
