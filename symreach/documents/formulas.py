@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import replace
-from decimal import Decimal
 from functools import reduce
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symreach.documents import notation as put
 from symreach.documents.names import INFINITY, Names, letter
@@ -16,6 +16,7 @@ from symreach.model.syntax import Formula, Node
 _GLYPHS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _TEX_FUNCTIONS = ("sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "exp", "log")
 _LONGEST_NUMBER = 24
+_MOST_CASES = 12  # A page cannot break inside a list of cases.
 
 
 def typeset(node: Node, names: Names) -> Math:
@@ -51,9 +52,12 @@ def typeset_expression(expression: sp.Expr, names: Names) -> Math:
 
 def _with_decimals(part: sp.Expr) -> sp.Expr:
     """The model reads 0.1 as 1/10, which is not how it was written."""
-    if part.is_Rational and part.q > 1 and 10**12 % part.q == 0 and abs(part.p) < 10**6:
+    if part.is_Rational and part.q > 1 and 10**300 % part.q == 0:
         return sp.Float(part)
-    return part.func(*map(_with_decimals, part.args)) if part.is_Add or part.is_Mul else part
+    if isinstance(part, sp.Piecewise):
+        return sp.Piecewise(*((_with_decimals(value), guard) for value, guard in part.args), evaluate=False)
+    rebuilt = isinstance(part, sp.Add | sp.Mul | AppliedUndef)
+    return part.func(*map(_with_decimals, part.args)) if rebuilt else part
 
 
 def number(value: float) -> Math:
@@ -81,7 +85,7 @@ def times(left: Math, right: Math) -> Math:
     before, after = left.pieces[-1], right.pieces[0]
     numeric = after.plain[0].isdigit() or (before.plain[-1].isdigit() and after.tex.startswith(r"\frac"))
     wordy = any(part.tex.startswith((r"\mathrm", r"{\mathrm", r"\text")) for part in (before, after))
-    joint = put.spelt(put.sign("·", 0.22), "·") if numeric or wordy else put.gap("·")
+    joint = put.TIMES if numeric or wordy else put.gap("·")
     return row(left, put.breakable(joint, Binding.PRODUCT), right, binding=Binding.PRODUCT)
 
 
@@ -95,7 +99,7 @@ def connect(word: str, conditions: list[Math]) -> Math:
 
 def _literal(text: str) -> Math:
     if len(text) > _LONGEST_NUMBER:
-        text = f"{Decimal(text):.17g}"
+        text = repr(float(text))
     mantissa, _, exponent = text.lower().partition("e")
     figures = put.digits(("0" * mantissa.startswith(".") + mantissa).removesuffix("."))
     if not exponent:
@@ -171,8 +175,8 @@ def _choice(node: Node, names: Names) -> Math:
         for index, (value, condition) in enumerate(guarded)
     ]
     stacked = put.cases([*branches, (otherwise, put.words("otherwise"))])
-    if stacked.width <= put.UNBROKEN:
+    if stacked.width <= put.UNBROKEN and len(guarded) < _MOST_CASES:
         return stacked
-    for value, condition in reversed(guarded):
-        otherwise = put.applied(put.upright("where"), condition, value, otherwise)
+    for chosen, guard in reversed(guarded):
+        otherwise = put.applied(put.upright("where"), guard, chosen, otherwise)
     return otherwise

@@ -89,7 +89,7 @@ def hjb(written: Written) -> Iterator[Block]:
     yield display(*_conditions(written))
     if _may_go_on(written):
         yield names.say(
-            "The second line lets a trajectory go on inside {goal} wherever that costs less than {Phi}. "
+            "The second line allows for paths that pass through {goal}, where they cost less than {Phi}. "
             "The recursion method stops at first entry instead, which is {stop} there.",
             goal=_goal(written),
             stop=row(names.own("W"), put.infix("="), names.own("Phi")),

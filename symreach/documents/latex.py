@@ -24,7 +24,7 @@ _MATH = {letter: rf"\{name}" for letter, name in GREEK.items()} | {
 }
 _TEXT = {glyph: rf"\ensuremath{{{{{command}}}}}" for glyph, command in _MATH.items()} | {
     **{glyph: "\\" + glyph for glyph in "#%&_"},
-    # LaTeX's own \$ needs a font that a small installation has only as bitmaps.
+    # LaTeX's own \$ needs a font that a small installation lacks, and so does its bullet.
     **{"$": r"\symbol{36}", "^": r"\^{}", '"': "''", "`": "{`}", "[": "{[}", "]": "{]}"},
     **{"–": "--", "—": "---", "‘": "{`}", "’": "'", "“": "{``}", "”": "''", "«": "{``}", "»": "''"},
     **{"ß": r"{\ss}", "æ": r"{\ae}", "Æ": r"{\AE}", "œ": r"{\oe}", "Œ": r"{\OE}", "ı": r"{\i}"},
@@ -72,7 +72,10 @@ def _blocks(blocks: Sequence[Block]) -> Iterator[str]:
         if isinstance(block, Paragraph):
             yield _paragraph(block)
         elif isinstance(block, Items):
-            yield from (r"\begin{itemize}", *(rf"\item {_paragraph(item)}" for item in block.entries))
+            yield from (
+                r"\begin{itemize}",
+                *(rf"\item[$\bullet$] {_paragraph(item)}" for item in block.entries),
+            )
             yield r"\end{itemize}"
         else:
             yield from (
@@ -110,7 +113,7 @@ def _glyph(glyph: str, after_code_point: str) -> str:
     """One character, with any accents that follow it."""
     if glyph in _TEXT or glyph.isascii():
         return _TEXT.get(glyph, glyph)
-    base, *marks = unicodedata.normalize("NFD", glyph)
+    base, *marks = list(unicodedata.normalize("NFD", glyph))
     if marks and base.isascii() and base.isalpha() and set(marks) <= _ACCENTS.keys():
         for mark in marks:
             base = rf"\{_ACCENTS[mark]}{{{base}}}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from symreach.documents.notation import Math, Piece
+from symreach.documents.notation import TIMES, Math, Piece
 from symreach.documents.outline import Equation
 
 PAGE = 60  # The text width of LaTeX's article class, the narrowest place where the equations go.
@@ -16,11 +16,14 @@ def _typeset_width(piece: Piece) -> float:
 
 def wrap(math: Math, room: float = PAGE, measure: Callable[[Piece], float] = _typeset_width) -> list[Math]:
     """Lines that fit in the room, broken at the loosest operators and as far outside brackets as can be."""
-    lines, rest = [], math.pieces
+    lines, rest = list[Math](), math.pieces
     while rest:
         end = _line_end(rest, room - INDENT * bool(lines), measure)
         lines.append(Math(rest[:end]))
         rest = rest[end:]
+        if rest and rest[0].plain == TIMES.plain:
+            # Factors that stood side by side need their sign once a line parts them.
+            rest = (*TIMES.pieces, *rest[1:])
     return lines
 
 

@@ -7,7 +7,18 @@ from collections.abc import Iterable
 from html import escape
 from string import Formatter
 
-from symreach.documents.notation import Binding, Math, accent, digits, fraction, piece, row, spelt, subscript
+from symreach.documents.notation import (
+    Binding,
+    Math,
+    accent,
+    digits,
+    fraction,
+    overlined,
+    piece,
+    row,
+    spelt,
+    subscript,
+)
 from symreach.documents.outline import Paragraph
 
 _GREEK_NAMES = (
@@ -84,6 +95,8 @@ class Names:
     def rate(self, name: str) -> Math:
         """With a dot, or a prime in plain text, where a dot over a word cannot be had."""
         stem, index = self._parts[name]
+        if len(stem.plain) > 1:
+            stem = overlined(stem)  # A lone dot would seem to belong to one letter of the word.
         return spelt(_indexed(accent(stem, "dot", "˙", ""), index), f"{name}′")
 
     def own(self, key: str, index: Math | None = None) -> Math:

@@ -4,6 +4,7 @@ A formula is a row of pieces, and a line may break between them. A fraction, a r
 brackets is one piece, so whatever is wider than `UNBROKEN` takes a linear form instead.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -106,6 +107,9 @@ def sign(glyph: str, space: float = 0) -> Math:
     return piece(_SIGNS.get(glyph, glyph), mathml, f" {glyph} " if space else glyph, 1.4 + 3.6 * space)
 
 
+TIMES = spelt(sign("·", 0.22), "·")
+
+
 def infix(glyph: str) -> Math:
     """A sign of sums, of sets or of comparison, before which a line may break."""
     binary = glyph in "+−∪∖×"
@@ -161,10 +165,13 @@ def subscript(base: Math, index: Math) -> Math:
 def superscript(base: Math, mark: Math, plain: str) -> Math:
     """On the last piece, so that a line may still break inside a bracket."""
     *before, last = base.pieces
+    mathml = f"<msup>{last.mathml}{mark.mathml}</msup>"
+    if indexed := re.fullmatch("<msub>(.*)</msub>", last.mathml):
+        mathml = f"<msubsup>{indexed[1]}{mark.mathml}</msubsup>"
     raised = replace(
         last,
         tex=f"{last.tex.rstrip()}^{{{mark.tex}}}",
-        mathml=f"<msup>{last.mathml}{mark.mathml}</msup>",
+        mathml=mathml,
         plain=last.plain + plain,
         width=last.width + _SCRIPT * mark.width,
     )
@@ -199,8 +206,15 @@ def root(inner: Math) -> Math:
 
 
 def accent(base: Math, command: str, glyph: str, plain: str) -> Math:
-    mathml = f'<mover accent="true">{base.mathml}<mo stretchy="false">{glyph}</mo></mover>'
+    # Without the padding, Chromium lets a dot sink into a short letter.
+    mark = f'<mo stretchy="false" style="padding-bottom:0.12em">{glyph}</mo>'
+    mathml = f'<mover accent="true">{base.mathml}{mark}</mover>'
     return piece(rf"\{command}{{{base.tex}}}", mathml, plain, base.width)
+
+
+def overlined(base: Math) -> Math:
+    mathml = f'<mrow style="border-top:0.05em solid;padding-top:0.1em">{base.mathml}</mrow>'
+    return piece(rf"\overline{{{base.tex}}}", mathml, base.plain, base.width)
 
 
 def extremum(name: str, over: Math) -> Math:
