@@ -1,7 +1,7 @@
 """Limits on work. Counts keep results the same on every machine, and the clock is only a backstop."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from threading import Thread
 from time import monotonic
@@ -31,19 +31,19 @@ class Effort:
 
 
 def abandon_after(seconds: float, work: Callable[[], Result | None]) -> Result | None:
-    """The result of `work`, or None if it is late. Signals would serve only the main thread on Unix."""
-    future: Future[Result | None] = Future()
+    """The result of optional work that calls SymPy, or None if it fails or is late.
+
+    It runs in a thread of its own, since signals would serve only the main thread on Unix.
+    """
+    results: list[Result | None] = []
 
     def run() -> None:
-        try:
-            with np.errstate(all="ignore"):
-                future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
+        with np.errstate(all="ignore"), suppress(Exception):
+            results.append(work())
 
     if seconds <= 0:
         return None
     thread = Thread(target=run, daemon=True)
     thread.start()
     thread.join(seconds)
-    return future.result() if future.done() else None
+    return results[0] if results else None

@@ -27,12 +27,9 @@ def apply(function: type, *arguments: sp.Expr) -> sp.Expr:
     """A real number or an infinity."""
     if function in (sp.Min, sp.Max):
         return (min if function is sp.Min else max)(arguments, key=float)
-    if function is sp.Pow:
-        base, exponent = arguments
-        bits = sum(max(abs(number.p), number.q).bit_length() for number in base.atoms(sp.Rational))
-        if exponent.is_finite and abs(float(exponent)) * (1 + bits) > _MOST_BITS:
-            raise Undecided
-    elif function is sp.exp and arguments[0].has(sp.log) and len(arguments[0].args) > 1:
+    if function is sp.Pow and not _is_modest_power(*arguments):
+        raise Undecided
+    if function is sp.exp and arguments[0].has(sp.log) and len(arguments[0].args) > 1:
         raise Undecided  # SymPy would turn exp(n log b) into the power b^n, of any size.
     try:
         result = function(*arguments)
@@ -41,9 +38,22 @@ def apply(function: type, *arguments: sp.Expr) -> sp.Expr:
         raise Undecided from error
     if isnan(value) or (isinf(value) and result not in (sp.oo, -sp.oo)):
         raise Undecided
-    if value == 0 and result != 0:
+    if (value == 0 and result != 0) or not all(_is_simple_root(power.exp) for power in result.atoms(sp.Pow)):
         raise Undecided
     return result
+
+
+def _is_simple_root(exponent: sp.Expr) -> bool:
+    """To take a q-th root SymPy may raise an integer to the power q - 1, and no thread can interrupt that."""
+    return all(60 % number.q == 0 for number in exponent.atoms(sp.Rational))
+
+
+def _is_modest_power(base: sp.Expr, exponent: sp.Expr) -> bool:
+    if base in (0, 1) or not exponent.is_finite:
+        return True
+    bits = sum(max(abs(number.p), number.q).bit_length() for number in base.atoms(sp.Rational))
+    small = max(abs(float(exponent)), 1) * (1 + bits) <= _MOST_BITS
+    return small and _is_simple_root(exponent) and not exponent.has(sp.log)
 
 
 def exact_value(expression: sp.Basic, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:

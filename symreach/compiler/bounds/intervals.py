@@ -132,7 +132,10 @@ def general_power(a: Interval, b: Interval) -> Interval:
     """A negative base has a value, of either sign, only where the exponent is whole."""
     size = exp(multiply(b, log(absolute(a))))
     fails = (a.upper < 0) & (np.ceil(b.lower) > b.upper)
-    return Interval(np.where(a.lower < 0, -size.upper, size.lower), size.upper, _grade(a.lower <= 0, fails))
+    grade = np.maximum(
+        _grade((a.lower < 0) | ((a.lower == 0) & (b.lower < 0)), fails), MAY_JUMP * (a.lower == 0)
+    )
+    return Interval(np.where(a.lower < 0, -size.upper, size.lower), size.upper, grade)
 
 
 def _meets(a: Interval, phase: float, period: float) -> Any:
@@ -168,12 +171,12 @@ def tan(a: Interval) -> Interval:
 
 def atan2(y: Interval, x: Interval) -> Interval:
     cut = (x.lower <= 0) & (y.lower <= 0) & (y.upper >= 0)
-    p, q, r, s = (np.arctan2(rise, run) for rise in y[:2] for run in x[:2])
+    p, q, r, s = (np.arctan2(rise + 0.0, run + 0.0) for rise in y[:2] for run in x[:2])
     lower = np.minimum(np.minimum(p, q), np.minimum(r, s))
     upper = np.maximum(np.maximum(p, q), np.maximum(r, s))
     widest = np.where(x.lower < 0, np.pi, np.pi / 2)
-    lower = np.where(cut, np.where(y.lower < 0, -widest, 0.0), lower)
-    return outward(lower, np.where(cut, widest, upper), MAY_JUMP * cut)
+    across = cut & (y.lower < 0)
+    return outward(np.where(across, -widest, lower), np.where(across, widest, upper), MAY_JUMP * cut)
 
 
 def staircase(function: Callable[[Any], Any], a: Interval) -> Interval:

@@ -9,7 +9,7 @@ from . import intervals as iv
 from .analytic import Minimum, by_rules, by_stationary_points
 from .effort import Effort, abandon_after
 from .exact import Undecided, exact_value
-from .region import Point
+from .region import Point, Region
 from .search import Objective, branch_and_bound
 
 _TOLERANCE = 5e-4
@@ -59,10 +59,22 @@ def minimise(objective: Objective, effort: Effort, *, relative: bool) -> Estimat
     return total
 
 
+def _terms(expression: sp.Expr, region: Region) -> list[sp.Expr]:
+    """The terms of a sum, with a constant factor such as a parameter carried into its brackets."""
+    if expression.is_Add:
+        return [term for argument in expression.args for term in _terms(argument, region)]
+    factors = sp.Mul.make_args(expression)
+    varying = [factor for factor in factors if not factor.free_symbols.isdisjoint(region.symbols)]
+    if len(varying) != 1 or not varying[0].is_Add:
+        return [expression]
+    weight = sp.Mul(*(factor for factor in factors if factor != varying[0]))
+    return [weight * term for term in _terms(varying[0], region)]
+
+
 def _separate(objective: Objective) -> list[Objective]:
     """Terms belong together if they share a variable, or if a condition links their variables."""
     region = objective.region
-    terms = sp.Add.make_args(objective.expression)
+    terms = _terms(objective.expression, region)
     groups: list[tuple[set[sp.Symbol], list[int]]] = []
     members = (*terms, *objective.conditions)
     for index, member in enumerate(members):

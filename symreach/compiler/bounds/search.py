@@ -15,7 +15,7 @@ from .curvature import Smooth, basins, descend, differentiate
 from .effort import Effort, abandon_after
 from .intervals import Interval
 from .region import Region
-from .tape import Tape, enclose, enclose_steps, evaluate, gradient, record, record_all
+from .tape import Tape, bound_by_cases, enclose, enclose_steps, evaluate, gradient, record, record_all
 
 _BATCH = 1024
 _TRIALS = 256  # Points tried round the best one in each round.
@@ -88,6 +88,7 @@ class _Search:
         admitted = enclose(self.allowed, lower, upper)
         constrained = self.constrained & (admitted.lower == 0)
         enclosures = enclose_steps(self.cost, lower, upper)
+        natural = bound_by_cases(self.cost, enclosures, lower, upper)
         slopes = gradient(self.cost, enclosures)
         downhill = ((slopes.lower > 0) & (lower > region.lower)) | (
             (slopes.upper < 0) & (upper < region.upper)
@@ -95,7 +96,7 @@ class _Search:
         kept = (admitted.upper > 0) & ~(downhill & self.stationary).any(axis=0)
         upper = np.where((slopes.lower >= 0) & ~constrained, lower, upper)
         lower = np.where((slopes.upper <= 0) & ~constrained & np.isfinite(upper), upper, lower)
-        bounds = np.fmax(enclosures.result.lower, _mean_value_bound(self.cost, slopes, lower, upper))
+        bounds = np.fmax(natural, _mean_value_bound(self.cost, slopes, lower, upper))
         rows = _rows_to_divide(region, slopes, constrained, lower, upper)
         boxes = _Boxes(lower, upper, np.fmax(bounds, inherited), rows)[kept]
         self.try_points(samples(region, boxes.lower, boxes.upper, self.random))

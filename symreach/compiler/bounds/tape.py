@@ -1,7 +1,9 @@
 """An expression as a straight list of steps, run on many points or many boxes at once without SymPy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -132,10 +134,13 @@ class Enclosures:
         return Interval(*(np.broadcast_to(field, self.shape[1:]) for field in self.steps[-1]))
 
 
-def enclose_steps(tape: Tape, lower: Array, upper: Array) -> Enclosures:
+def enclose_steps(
+    tape: Tape, lower: Array, upper: Array, assumed: Mapping[int, int] | None = None
+) -> Enclosures:
+    """`assumed` gives conditions, by step, the truth value to take where they are undecided."""
     values: list[Interval] = []
     own_grades = []
-    for step in tape:
+    for index, step in enumerate(tape):
         if step.operation:
             arguments = [values[argument] for argument in step.arguments]
             value = step.operation.enclose(*arguments)
@@ -145,6 +150,9 @@ def enclose_steps(tape: Tape, lower: Array, upper: Array) -> Enclosures:
         else:
             value = _leaf(step, lower, upper)
             own_grades.append(value.grade)
+        if assumed and index in assumed:
+            truth = value[assumed[index]]
+            value = Interval(truth, truth)
         values.append(value)
     return Enclosures(values, own_grades, lower.shape)
 
@@ -159,6 +167,16 @@ def _leaf(step: Step, lower: Array, upper: Array) -> Interval:
 
 def enclose(tape: Tape, lower: Array, upper: Array) -> Interval:
     return enclose_steps(tape, lower, upper).result
+
+
+def bound_by_cases(tape: Tape, enclosures: Enclosures, lower: Array, upper: Array) -> Array:
+    """The lowest bound over both outcomes of a few undecided conditions, so that branches are not mixed."""
+    conditions = dict.fromkeys(step.arguments[0] for step in tape if step.operation is WHERE)
+    undecided = [index for index in conditions if np.any(np.less(*enclosures.steps[index][:2]))][:3]
+    if not undecided:
+        return enclosures.result.lower
+    cases = (dict(zip(undecided, truths, strict=True)) for truths in product((0, 1), repeat=len(undecided)))
+    return np.min([enclose_steps(tape, lower, upper, case).result.lower for case in cases], axis=0)
 
 
 def gradient(tape: Tape, enclosures: Enclosures) -> Interval:

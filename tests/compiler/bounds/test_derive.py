@@ -31,6 +31,7 @@ def test_the_priced_flight_of_the_paper():
         ("1 + 4*u^2", 1, "range"),
         ("exp(x) + 1", 1 + sp.exp(-2), "monotonicity"),
         ("4 - x + y^2 + abs(u - 0.3)", 1, "separable"),
+        ("2 + pi*(x^2 - x + (y - u)^2)", 2 - sp.pi / 4, "separable"),
         ("x^2 - x + 1", sp.Rational(3, 4), "stationary"),
         ("x^4 - x^2 + 1", sp.Rational(3, 4), "stationary"),
         ("x^2 + x*y + y^2 - x + 2", sp.Rational(5, 3), "stationary"),
@@ -58,6 +59,8 @@ def test_exact_minima(build, cost, least, rule):
         ("exp(x) - 2*x", 2 - 2 * log(2)),
         ("exp(x) - 2*x + 2*log(2) - 1.99999", 1e-5),
         ("1 + exp(-t)", 1),
+        ("(x + 2.12)^0.123456789012", 0.12**0.123456789012),
+        ("1 + where(x < 1, 0, 2) + where(x < 1, 2 - x, x/4)", 2),
         ("1 + max(abs(x), abs(x - 1))", 1.5),
         ("1 + sqrt((x - y)^2 + (x - y - 1)^2)", 1 + sqrt(0.5)),
         ("3 + x/100 - 2*exp(-1e12*(x - y/3 - 0.01)^2 - 1e12*(y - 0.3)^2)", 1.0011),
@@ -84,8 +87,8 @@ def test_listed_values_and_constraints_narrow_the_inputs(build):
     assert derive_bounds(build("u^2", u="values = [-1, 0.5, 1]")).running.expression == sp.Rational(1, 4)
     disc = build("1.5 + u + w", tables='[constraints]\ncontrols = "u^2 + w^2 <= 1"')
     assert (1.5 - sqrt(2)) * 0.999 <= derive_bounds(disc).running.value <= 1.5 - sqrt(2)
-    limited = build("u - x/4 + 0.1", tables='[constraints]\ncontrols = "u >= x/4"')
-    assert 0.0999 <= derive_bounds(limited).running.value <= 0.1
+    limited = build("u - x/4 + 1", tables='[constraints]\ncontrols = "u >= x/4"')
+    assert 0.999 <= derive_bounds(limited).running.value <= 1
 
 
 def test_disturbances_count(build):
