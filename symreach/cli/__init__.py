@@ -14,7 +14,11 @@ from symreach.cli.sweeping import sweep
 __all__ = ["main"]
 
 
-@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    "symreach",
+    cls=Program,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 @click.version_option(__version__, prog_name="symreach")
 def main() -> None:
     """Compute reachable sets from a model's equations.

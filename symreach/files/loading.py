@@ -38,8 +38,16 @@ def load(path: FilePath) -> Solved:
         reason = str(error).partition("\n")[0]
     # These are how h5py reports what HDF5 finds.
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
-        reason = "it is cut short" if "truncated" in str(error) else f"HDF5 reports: {error!s:.200}"
+        reason = _hdf5_reason(str(error))
     raise FileError(f"{path} is damaged: {reason}. Copy it again from its source, or solve the model again.")
+
+
+def _hdf5_reason(complaint: str) -> str:
+    if "truncated" in complaint:
+        return "it is cut short"
+    if "checksum" in complaint or "filter returned failure" in complaint:
+        return "a part of it does not match its checksum"
+    return f"HDF5 cannot read it ({complaint:.200})"
 
 
 def _check_signature(path: Path) -> None:
@@ -71,8 +79,8 @@ def _check_format(path: Path, file: h5py.File) -> None:
 
 
 def _text(file: h5py.File, name: str) -> str:
-    value = file.attrs.get(name)
-    require(value is not None, f"it lacks the attribute '{name}'")
+    require(name in file.attrs, f"it lacks the attribute '{name}'")
+    value = file.attrs[name]
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

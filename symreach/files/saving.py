@@ -18,6 +18,7 @@ from symreach.contract import Array, Axis
 from symreach.files import layout
 from symreach.files.atomic import FilePath, as_path, atomic_path
 from symreach.files.header import write_header
+from symreach.files.shield import ShieldedFile
 from symreach.results.solved import Solved
 from symreach.solver.field import Field, Layer
 
@@ -44,15 +45,24 @@ def save_rows(compiled: CompiledModel, outline: Field, slabs: Iterable[Rows], pa
 
     The slabs come in order and cover the grid. The arrays of `outline` are not read, and may be empty.
     """
-    with atomic_path(path) as scratch, h5netcdf.File(scratch, "w") as file:
-        writer = None
-        for slab in slabs:
-            writer = writer or _Writer(file, compiled, outline, slab)
-            writer.append(slab)
-            del slab
-        if writer is None or writer.rows != outline.grid.shape[0]:
-            raise ValueError("The slabs do not cover the grid.")
-        _describe(file, checksum=str(writer.checksum))
+    with atomic_path(path) as scratch, scratch.open("rb+", buffering=0) as raw:
+        shield, file, writer = ShieldedFile(raw), None, None
+        try:
+            for slab in slabs:
+                with shield.guarding():
+                    if writer is None:
+                        file = h5netcdf.File(shield, "w")
+                        writer = _Writer(file, compiled, outline, slab)
+                    writer.append(slab)
+                del slab
+            if writer is None or writer.rows != outline.grid.shape[0]:
+                raise ValueError("The slabs do not cover the grid.")
+            with shield.guarding():
+                _describe(file, checksum=str(writer.checksum))
+        finally:
+            if file is not None:
+                with shield.guarding():
+                    file.close()
     return as_path(path)
 
 

@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]  # A line's number, and its cells up to the last tha
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _PREAMBLE_ROWS = 50
 _HEADING = re.compile(r"[#%\s]*(?P<name>.*?)\s*(?:[(\[](?P<unit>[^()\[\]]*)[)\]])?", re.DOTALL)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _DEGREES = ("deg", "degree", "degrees", "°", "grad")
 
 
@@ -50,14 +51,17 @@ def _text(content: bytes) -> tuple[str, Sequence[str]]:
     """The text, and the delimiters that it may have."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise _TableError("this is a workbook, not a CSV file. Save the sheet as CSV.")
+    if content.count(0) < len(content) / 10:  # Padding in cells. In UTF-16, about every second byte is 0.
+        content = content if content.startswith((b"\xff\xfe", b"\xfe\xff")) else content.replace(b"\0", b"")
     try:
         text = _decode("", content)
     except ModelError:
-        if b"\0" in content:
+        if re.search(rb"[\0-\x08]", content):
             raise _TableError("this is not a text file. Give a CSV file, saved as UTF-8.") from None
         # Numbers are the same in every code page, and a cell that is not makes itself known.
         text = content.decode(errors="replace")
     text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n|$)', text, re.IGNORECASE):
         return text[declared.end() :], [declared[1]]
     return text, _DELIMITERS
@@ -209,6 +213,9 @@ def _diagnose(text: str, delimiters: Sequence[str], axes: Sequence[Axis]) -> str
     line, cells = next(chain(rows, [(0, [])]))
     if not cells:
         return f"it holds no states. Give a header line with {names}, and then one state a line."
+    if len(cells) == len(axes) and 0 < sum(map(is_number, cells)) < len(cells):
+        wrong = next(cell for cell in cells if not is_number(cell))
+        return f"line {line}: {wrong!r:.60} is not a finite number. Write one such as -0.5, 1e-3 or pi/2."
     if any(map(is_number, cells)):
         return (
             f"line {line}: expected {len(axes)} number{'s' * (len(axes) > 1)} ({names}), and found "
@@ -231,6 +238,10 @@ def _numbers(table: _Table) -> Array:
             hint = " With decimal commas, separate the cells with semicolons." * (table.delimiter == ",")
             raise _TableError(
                 f"line {line}: the row has {len(cells)} cells, and the table has {table.width} columns.{hint}"
+            )
+        if _SUMMARY.fullmatch(cells[0]):
+            raise _TableError(
+                f"line {line}: the row '{cells[0]}' seems not to be a state. Remove or rename it."
             )
         cells += [""] * (table.width - len(cells))
     used = (cells[column] for _, cells in table.rows for column in table.columns.values())
