@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint gallery figures
 
 demo: .venv/.run
 	$(BIN)/symreach solve polynomial_2d
@@ -13,6 +13,12 @@ lint: .venv/.develop
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+gallery: .venv/.run
+	$(BIN)/python -m tools.gallery
+
+figures: .venv/.run
+	$(BIN)/python -m tools.figures
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
