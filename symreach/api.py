@@ -1,42 +1,25 @@
 """Solve a model: compile it, plan the march, and run it."""
 
-import os
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
-from symreach.compiler import CompiledModel, compile
+from symreach import files
+from symreach.compiler import CompiledModel
 from symreach.errors import SolveError, SymreachWarning
+from symreach.files.atomic import FilePath, check_writable
 from symreach.model import Model
 from symreach.results import Solution
-from symreach.results.solved import Solved
-from symreach.solver.field import Method, Plan
-from symreach.solver.grid import Grid
-from symreach.solver.march import march
-from symreach.solver.planning import make_plan
-from symreach.solver.resources import available_memory, history_copies, require_room
+from symreach.running.checkpoints import Checkpoints
+from symreach.running.cluster import open_machine
+from symreach.running.driver import prepare, prepare_resumed, run
+from symreach.solver.field import Method
 
-
-@dataclass(frozen=True)
-class Job:
-    """A solve that is ready to run."""
-
-    compiled: CompiledModel
-    plan: Plan
-    memory_limit: int
-
-
-def prepare(model: Model, keep_history: bool = False) -> Job:
-    """Compile and plan, and refuse what cannot fit in memory."""
-    compiled, options = compile(model), model.system.solver
-    grid, method, available = Grid(compiled.problem.axes), options.method or "front", available_memory()
-    require_room(grid, method, available)
-    plan = make_plan(compiled.problem, method, options.steps, options.substeps, keep_history)
-    room = require_room(grid, method, available, history_copies(plan))
-    return Job(compiled, plan, options.memory_limit or room)
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def solve(
@@ -52,11 +35,21 @@ def solve(
     memory_limit: int | str | None = None,
     keep_history: bool = False,
     progress: bool | None = None,
+    output: FilePath | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_interval: float | None = None,
+    resume: bool = False,
+    client: "Client | str | None" = None,
 ) -> Solution:
     """Compute the reachable sets of every budget. An argument that is given overrides the model's own.
 
     `keep_history` keeps V at every step, as the classical level set method does. A progress bar goes to
     standard error: by default only on a terminal, and once the solve has taken a second.
+
+    `output` is a file to write the result to. `checkpoint` is a file to save the state to, every
+    `checkpoint_interval` seconds and on Ctrl-C, and `resume` continues from it. It is removed once `output`
+    is written. `client`, a Dask client or a scheduler's address, spreads the grid over a cluster. With an
+    `output` too, no process holds the whole grid: the solution reads that file when it is first queried.
     """
     if isinstance(model, CompiledModel):
         model = model.model
@@ -72,17 +65,37 @@ def solve(
         "memory_limit": memory_limit,
     }
     given = {name: value for name, value in options.items() if value is not None}
-    job = prepare(model.replace(parameters, points, budgets, solver=given), keep_history)
-    quiet = None if progress is None else not progress
-    with tqdm(
-        total=job.plan.steps, unit="step", disable=quiet, delay=0 if progress else 1, leave=False
-    ) as bar:
-        field = march(job.compiled.problem, job.plan, job.memory_limit, lambda done: bar.update(done - bar.n))
-    for note in field.notes:
+    model = model.replace(parameters, points, budgets, solver=given)
+    result = None if output is None else check_writable(output)
+    checkpoints = _checkpoints(checkpoint, checkpoint_interval, resume, result)
+    saved = checkpoints.resume(model, keep_history) if checkpoints and resume else None
+    with open_machine(client, gathers=result is None) as machine:
+        job = prepare_resumed(model, saved, machine) if saved else prepare(model, keep_history, machine)
+        with _progress_bar(progress, saved.header.steps if saved else 0, job.plan.steps) as bar:
+            solution = run(job, machine, checkpoints, result, lambda done: bar.update(done - bar.n))
+    for note in solution.warnings:
         warnings.warn(note, SymreachWarning, stacklevel=2)
-    return Solution(Solved(job.compiled, field))
+    return solution
 
 
-def load_solution(path: str | os.PathLike[str]) -> Solution:
+def _checkpoints(
+    path: FilePath | None, interval: float | None, resume: bool, result: Path | None
+) -> Checkpoints | None:
+    if path is None:
+        if resume or interval is not None:
+            raise SolveError('resume and checkpoint_interval need a file, as in checkpoint="run.checkpoint".')
+        return None
+    checkpoints = Checkpoints(path, interval, result)
+    if not resume:
+        checkpoints.start_afresh()
+    return checkpoints
+
+
+def _progress_bar(wanted: bool | None, done: int, steps: int) -> tqdm:
+    quiet = None if wanted is None else not wanted
+    return tqdm(initial=done, total=steps, unit="step", disable=quiet, delay=0 if wanted else 1, leave=False)
+
+
+def load_solution(path: FilePath) -> Solution:
     """Read a file that `Solution.save` or `symreach solve` wrote."""
-    return Solution(import_module("symreach.files").load(path))
+    return Solution(files.load(path))

@@ -1,11 +1,11 @@
 """March a planned problem to its end in this process, and gather the result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from symreach.contract import Array, Problem
-from symreach.solver.field import Field, Layer, Plan
+from symreach.contract import Problem
+from symreach.solver.field import Field, Plan
 from symreach.solver.front import FrontSlab
 from symreach.solver.grid import Grid
 from symreach.solver.recursion import RecursionSlab
@@ -19,26 +19,33 @@ def make_slab(problem: Problem, plan: Plan, rows: range, memory_limit: int) -> S
     return (FrontSlab if plan.method == "front" else RecursionSlab)(problem, plan, rows, memory_limit)
 
 
-def march(problem: Problem, plan: Plan, memory_limit: int, progress: Progress) -> Field:
-    grid = Grid(problem.axes)
-    slab = make_slab(problem, plan, grid.box[0], memory_limit)
-    state = slab.begin()
-    while state.steps < plan.steps and state.moving:
+class LocalMarch:
+    """The whole grid as one slab, from the start or from an earlier state."""
+
+    def __init__(self, problem: Problem, plan: Plan, memory_limit: int, state: State | None = None) -> None:
+        self._problem, self._plan = problem, plan
+        self._slab = make_slab(problem, plan, range(problem.axes[0].points), memory_limit)
+        self.state = state or self._slab.begin()
+
+    def advance(self) -> None:
+        slab, level = self._slab, self.state.level
         halo = slab.reads != slab.rows
-        slab.advance(state, state.level.take(slab.reads, axis=0, mode="wrap") if halo else state.level)
-        progress(state.steps)
-    slab.finish(state)
-    history = np.stack(state.history) if state.history else None
-    return assemble(
-        problem,
-        plan,
-        state.values,
-        state.layers,
-        history,
-        state.steps,
-        state.moving,
-        walls_touched(problem, grid.box[0], state),
-    )
+        slab.advance(self.state, level.take(slab.reads, axis=0, mode="wrap") if halo else level)
+
+    def finish(self) -> Field:
+        """This ends the march, and frees its tables."""
+        state, rows = self.state, self._slab.rows
+        self._slab.finish(state)
+        del self._slab, self.state
+        return assemble(self._problem, self._plan, state, walls_touched(self._problem, rows, state))
+
+
+def march(problem: Problem, plan: Plan, memory_limit: int, progress: Progress) -> Field:
+    local = LocalMarch(problem, plan, memory_limit)
+    while local.state.steps < plan.steps and local.state.moving:
+        local.advance()
+        progress(local.state.steps)
+    return local.finish()
 
 
 def walls_touched(problem: Problem, rows: range, state: State) -> set[tuple[int, int]]:
@@ -58,24 +65,17 @@ def walls_touched(problem: Problem, rows: range, state: State) -> set[tuple[int,
     return touched
 
 
-def assemble(
-    problem: Problem,
-    plan: Plan,
-    values: Array,
-    layers: Sequence[Layer],
-    history: Array | None,
-    steps: int,
-    moving: bool,
-    touched: set[tuple[int, int]],
-) -> Field:
+def assemble(problem: Problem, plan: Plan, state: State, touched: set[tuple[int, int]]) -> Field:
+    """The result, from the finished state of the whole grid."""
+    steps, moving = state.steps, state.moving
     limit = problem.running_bound * plan.horizon + problem.endpoint_bound
     notes = []
     if np.isinf(problem.budgets[-1]):
         limit = min(limit, plan.start + steps * plan.step) if moving else np.inf
         if moving:
             notes.append(
-                f"The set was still growing at budget {limit:.6g}, so the answer for an infinite budget may be "
-                "too small. Give a longer horizon."
+                f"The set was still growing at budget {limit:.6g}, so the answer for an infinite budget "
+                "may be too small. Give a longer horizon."
             )
     if touched:
         ends = [(problem.axes[index], end) for index, end in sorted(touched)]
@@ -86,11 +86,13 @@ def assemble(
         )
     if plan.thin_target:
         notes.append(
-            "Part of the target is thinner than two cells, so the sets may be off by a cell. More points help."
+            "Part of the target is thinner than two cells, so the sets may be off by a cell. "
+            "More points help."
         )
     if plan.thin_obstacle:
         notes.append(
-            "Part of the obstacle is thinner than two cells. It still blocks, but passages narrower than three "
-            "cells may be taken as closed. More points help."
+            "Part of the obstacle is thinner than two cells. It still blocks, but passages narrower than "
+            "three cells may be taken as closed. More points help."
         )
-    return Field(Grid(problem.axes), plan, values, float(limit), steps, tuple(layers), history, tuple(notes))
+    grid, history = Grid(problem.axes), np.stack(state.history) if state.history else None
+    return Field(grid, plan, state.values, float(limit), steps, tuple(state.layers), history, tuple(notes))

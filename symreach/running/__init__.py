@@ -1,0 +1,1 @@
+"""Run a planned solve: in this process or on a Dask cluster, and with checkpoints."""

@@ -1,0 +1,96 @@
+"""Where a solve runs, and the simplest such place: this process."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from symreach import files
+from symreach.compiler import CompiledModel
+from symreach.errors import SolveError
+from symreach.results import Solution
+from symreach.results.solved import Solved
+from symreach.running.pieces import cut, join, piece_rows
+from symreach.solver.field import Method, Plan
+from symreach.solver.grid import Grid
+from symreach.solver.march import LocalMarch
+from symreach.solver.resources import available_memory, require_room
+from symreach.solver.slab import State
+
+
+@dataclass(frozen=True)
+class Job:
+    """A solve that is ready to run."""
+
+    compiled: CompiledModel
+    plan: Plan
+    memory_limit: int  # For the tables of each slab.
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.compiled.problem.axes)
+
+
+class StateLostError(SolveError):
+    """The march cannot go on from where it is, but could from a checkpoint."""
+
+
+class March(Protocol):
+    """A solve under way. Between calls it is at the end of a step."""
+
+    @property
+    def steps(self) -> int: ...
+
+    @property
+    def moving(self) -> bool: ...
+
+    def advance(self) -> None: ...
+
+    def pieces(self) -> Iterator[State]:
+        """The state of the whole grid, in order of rows."""
+
+    def finish(self, output: Path | None) -> Solution:
+        """End the march, and write the result if there is an `output`."""
+
+
+class Machine(Protocol):
+    def require_room(self, grid: Grid, method: Method, copies: int = 0) -> int:
+        """Refuse a grid that cannot fit. Otherwise give the default memory limit for a slab's tables."""
+
+    def start(self, job: Job, saved: Iterable[State] | None) -> AbstractContextManager[March]:
+        """Build the tables, and begin afresh or from the pieces of a `saved` state."""
+
+
+class ThisProcess:
+    def require_room(self, grid: Grid, method: Method, copies: int = 0) -> int:
+        return require_room(grid, method, available_memory(), copies)
+
+    def start(self, job: Job, saved: Iterable[State] | None) -> AbstractContextManager[March]:
+        return nullcontext(_WholeGrid(job, None if saved is None else join(saved, job.grid.shape[0])))
+
+
+class _WholeGrid:
+    def __init__(self, job: Job, state: State | None) -> None:
+        self._job, self._march = job, LocalMarch(job.compiled.problem, job.plan, job.memory_limit, state)
+
+    @property
+    def steps(self) -> int:
+        return self._march.state.steps
+
+    @property
+    def moving(self) -> bool:
+        return self._march.state.moving
+
+    def advance(self) -> None:
+        self._march.advance()
+
+    def pieces(self) -> Iterator[State]:
+        state, grid = self._march.state, self._job.grid
+        return (cut(state, grid.box[0], rows) for rows in piece_rows(grid, grid.box[0], len(state.history)))
+
+    def finish(self, output: Path | None) -> Solution:
+        solved = Solved(self._job.compiled, self._march.finish())
+        if output:
+            files.save(solved, output)
+        return Solution(solved)

@@ -1,0 +1,61 @@
+"""Cut a state along the grid's first axis, and join it again. States travel and are stored in such pieces."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from symreach.solver.field import Layer
+from symreach.solver.grid import Grid
+from symreach.solver.slab import State
+
+_PIECE_ENTRIES = 1 << 21
+
+
+def piece_rows(grid: Grid, rows: range, history: int) -> list[range]:
+    """Pieces that are small, with `history` arrays of V each, unless a single row is not."""
+    height = max(1, _PIECE_ENTRIES // (math.prod(grid.shape[1:]) * (1 + history)))
+    return [rows[first : first + height] for first in range(0, len(rows), height)]
+
+
+def overlap(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def cut(state: State, within: range, rows: range) -> State:
+    """Views of some `rows` of a state that covers the rows `within`."""
+    part, width = slice(rows.start - within.start, rows.stop - within.start), state.level[0].size
+    level, layers = state.level[part], []
+    for layer in state.layers:
+        kept = slice(*np.searchsorted(layer.nodes, [rows.start * width, rows.stop * width]))
+        layers.append(Layer(layer.budget, layer.nodes[kept], layer.margins[kept]))
+    values = level if state.values is state.level else state.values[part]
+    history = [earlier[part] for earlier in state.history]
+    return replace(state, level=level, values=values, changed=None, layers=layers, history=history)
+
+
+def join(pieces: Iterable[State], height: int) -> State:
+    """One state of `height` rows from consecutive pieces, which need not be in memory together."""
+    whole, layers, first = None, [], 0
+    for piece in pieces:
+        whole = whole or _blank(piece, height)
+        rows = slice(first, first + len(piece.level))
+        whole.level[rows], whole.values[rows] = piece.level, piece.values
+        for earlier, part in zip(whole.history, piece.history, strict=True):
+            earlier[rows] = part
+        layers.append(piece.layers)
+        first = rows.stop
+    if whole is None or first != height:
+        raise ValueError("The pieces do not cover the rows.")
+    for parts in zip(*layers, strict=True):
+        nodes, margins = [part.nodes for part in parts], [part.margins for part in parts]
+        whole.layers.append(Layer(parts[0].budget, np.concatenate(nodes), np.concatenate(margins)))
+    return whole
+
+
+def _blank(piece: State, height: int) -> State:
+    level = np.empty((height, *piece.level.shape[1:]), np.float32)
+    values = level if piece.values is piece.level else np.empty_like(level)
+    history = [np.empty_like(level) for _ in piece.history]
+    return State(level, values, piece.steps, piece.moving, history=history)
