@@ -1,5 +1,6 @@
 """Poses any model as the backward problem on a box that the solver takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, lru_cache
 from hashlib import sha256
@@ -37,8 +38,12 @@ class Translation:
             return self.kernels
         return _kernels(replace(self._backward, direction=1))
 
-    def problem(self, system: System) -> Problem:
-        """The problem on the grid of `system`, which may differ from this one in its points."""
+    @cached_property
+    def problem(self) -> Callable[[System], Problem]:
+        """The problem on the grid of a system that may differ from this one in its points."""
+        return lru_cache(maxsize=8)(self._problem)
+
+    def _problem(self, system: System) -> Problem:
         axes = tuple(map(_grid_axis, (*system.states, *self._clock)))
         return Problem(
             axes=axes,

@@ -19,6 +19,7 @@ from symreach.solver.windows import flat, walls
 
 _BATCH = 1 << 17  # Samples in one kernel call.
 _INTERVALS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512])
+_LEAST_DIP = 0.05  # Cells.
 _NO_ROWS = np.empty(0, np.int32)
 
 
@@ -30,6 +31,7 @@ class Spread:
     greatest_end: Array
     least: Array  # Along the whole step.
     greatest: Array
+    bend: Array  # Its greatest size.
 
     @classmethod
     def of(cls, table: Array) -> "Spread":
@@ -39,7 +41,12 @@ class Spread:
         )
         least = np.minimum(least_end, 0) - np.maximum(greatest_bend, 0) / 4
         greatest = np.maximum(greatest_end, 0) - np.minimum(least_bend, 0) / 4
-        return cls(least_end, greatest_end, least, greatest)
+        return cls(least_end, greatest_end, least, greatest, np.maximum(-least_bend, greatest_bend))
+
+
+def _at(array: Array, nodes: Arrays) -> Array:
+    """The entries at some nodes of an array that broadcasts over their block."""
+    return array.take(np.ravel_multi_index(tuple(nodes), array.shape, mode="clip"))
 
 
 @dataclass(frozen=True)
@@ -134,6 +141,8 @@ class _Search:
         places, lengths = self.near(
             margins.target, margins.target_axes, -plan.depth if constant else -np.inf, plan.band
         )
+        if constant and margins.problem.kind == "avoid" and not plan.thin_target:
+            places = places[self._may_dip(places)]
         records = np.full((len(places), *_record_shape(margins), RECORD), np.inf, np.float32)
         if not len(places):
             return _NO_ROWS, records
@@ -147,6 +156,38 @@ class _Search:
         index[places] = np.arange(len(places))
         return index, records
 
+    def _may_dip(self, places: Array) -> Array:
+        """Whether the target margin may be lower within a step than at both its ends, which V knows of.
+
+        The dip is at most an eighth of the margin's curvature times the squared length, plus the bend.
+        """
+        margins, box = self.margins, self.tables.box
+        grid = margins.grid
+
+        def test(some: Array) -> Array:
+            nodes = np.unravel_index(some, box_shape(box))
+            states = [
+                line[part.start + index] for line, part, index in zip(grid.nodes, box, nodes, strict=True)
+            ]
+            squares = bend = np.zeros(len(some))
+            for axis in margins.target_axes:
+                spread = self.spreads[axis]
+                squares = squares + np.maximum(-_at(spread.least, nodes), _at(spread.greatest, nodes)) ** 2
+                bend = bend + _at(spread.bend, nodes) ** 2
+            radius, centre, curvature = (
+                1 + 1.5 * np.sqrt(squares),
+                margins.target(states),
+                np.zeros(len(some)),
+            )
+            for axis in margins.target_axes:
+                aside = states[axis] + [[-grid.spacing[axis]], [grid.spacing[axis]]] * radius
+                sides = margins.target([*states[:axis], aside, *states[axis + 1 :]])
+                curvature += np.abs(sides.sum(axis=0) - 2 * centre) / radius**2
+            # Across a kink, V's interpolation misses by about the curvature however short the step is.
+            return curvature * (squares + curvature) / 8 + np.sqrt(bend) / 4 > _LEAST_DIP
+
+        return np.concatenate(in_parallel(test, np.array_split(places, 1 + len(places) // (_BATCH // 4))))
+
     def _walled_axes(self, nodes: Arrays) -> list[int]:
         """The axes on which some path from these nodes comes close enough to a wall for it to matter."""
         if self.margins.problem.kind == "avoid":
@@ -154,10 +195,9 @@ class _Search:
         found = []
         for axis, (spread, (lower, upper)) in enumerate(zip(self.spreads, self.walls, strict=True)):
             start = nodes[axis] + self.tables.box[axis].start
-            places = np.ravel_multi_index(tuple(nodes), spread.least.shape, mode="clip")
             least, greatest = (
-                (start + spread.least.take(places)).min(),
-                (start + spread.greatest.take(places)).max(),
+                (start + _at(spread.least, nodes)).min(),
+                (start + _at(spread.greatest, nodes)).max(),
             )
             if max(lower - least, greatest - upper) > self.floor:
                 found.append(axis)

@@ -12,7 +12,7 @@ import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from symreach.contract import Array
-from symreach.solver.native.jit import inner
+from symreach.solver.native.jit import apart, inner
 from symreach.solver.native.layout import (
     HALF,
     INFINITY,
@@ -95,19 +95,20 @@ def _blend(first: Reals, second: Reals, share: Any) -> Reals:
 
 
 @inner
-def _read(window: Window, node: Integers, shift: Reals) -> Any:
+def _read(window: Window, node: Integers, shift: Reals, low: Any, high: Any) -> Any:
     corner, fractions = landing(window, node, shift)
-    return interpolate(window.data, corner, window.strides, fractions)
+    return interpolate(window.data, corner, window.strides, fractions, low, high)
 
 
-@inner
-def _extrapolate(window: Window, node: Integers, shift: Reals, at_wall: Any, distance: Any) -> Any:
+@apart
+def _extrapolate(window: Window, node: Integers, shift: Reals, distance: Any) -> Any:
     """V at `distance` beyond the wall, from its slope across the last cell."""
+    at_wall = _read(window, node, shift, -INFINITY, INFINITY)
     for axis in range(len(node)):
         index = np.float32(node[axis])
         held = min(max(shift[axis], window.lower_wall[axis] - index), window.upper_wall[axis] - index)
         shift = tuple_setitem(shift, axis, held - (shift[axis] - held) / distance)
-    return at_wall + distance * (at_wall - _read(window, node, shift))
+    return at_wall + distance * (at_wall - _read(window, node, shift, -INFINITY, INFINITY))
 
 
 @inner
@@ -125,8 +126,13 @@ def wall_margin(end: Any, bend: Any, part: Any, behind: Any, before: Any) -> Any
 
 
 @inner
-def _ahead(window: Window, rule: Rule, node: Integers, end: Reals, bend: Reals, part: Any) -> Any:
-    """V after a `part` of the path, raised to the greatest wall margin on the way."""
+def _ahead(
+    window: Window, rule: Rule, node: Integers, end: Reals, bend: Reals, part: Any, worst: Any, best: Any
+) -> Any:
+    """V after a `part` of the path, raised to the greatest wall margin on the way.
+
+    It is exact only where, signed by the controller's aim, it lies between `worst` and `best`.
+    """
     shift, wall = end, -INFINITY
     for axis in range(len(node)):
         index = np.float32(node[axis])
@@ -137,10 +143,11 @@ def _ahead(window: Window, rule: Rule, node: Integers, end: Reals, bend: Reals, 
             wall = max(wall, behind - moved, moved - before)
         else:
             wall = max(wall, wall_margin(end[axis], bend[axis], part, behind, before))
-    value = _read(window, node, shift)
-    if not rule.avoid:
-        return max(value, wall)
-    return _extrapolate(window, node, shift, value, wall) if wall > ZERO else value
+    if rule.avoid and wall > ZERO:
+        return _extrapolate(window, node, shift, wall)
+    if rule.avoid:
+        wall, worst, best = -INFINITY, -best, -worst
+    return wall if wall >= best else max(wall, _read(window, node, shift, max(worst, wall), best))
 
 
 @inner
@@ -191,7 +198,7 @@ def _refine(
         share, trial, stride = ZERO, _FIRST_BLEND, _FIRST_BLEND + _FIRST_BLEND
         while stride >= _FINEST_BLEND:
             trial_end, trial_bend = _blend(end, far_end, trial), _blend(bend, far_bend, trial)
-            value = sign * _ahead(window, rule, site.node, trial_end, trial_bend, part)
+            value = sign * _ahead(window, rule, site.node, trial_end, trial_bend, part, -INFINITY, best)
             if value < best:
                 if share > ZERO:
                     stride *= HALF
@@ -239,7 +246,7 @@ def bellman(
             disturbance = first_reply + answer
             disturbance -= tables.disturbances * (disturbance >= tables.disturbances)
             end, bend = _path(window, tables, site, control, disturbance)
-            value = _ahead(window, rule, site.node, end, bend, part)
+            value = _ahead(window, rule, site.node, end, bend, part, worst, best)
             if site.obstacle_row >= 0:
                 value = max(value, met.ceilings[site.obstacle_row, control, disturbance])
             if game or rule.avoid:
@@ -254,7 +261,7 @@ def bellman(
                 break
     # A blended path was never checked against the obstacle, nor against a target to avoid.
     clear = site.target_row < 0 if rule.avoid else site.obstacle_row < 0
-    if clear and choice >= 0 and best > enough and not game:
+    if clear and choice >= 0 and best > enough and not game and abs(best) < rule.band - ONE:
         best = _refine(window, tables, rule, site, choice, best, part)
     if not (game or rule.avoid):
         best = min(best, _stopping(met, rule, site, 0, 0, part))

@@ -230,14 +230,17 @@ def _sharp(data: Any, corner: int, strides: Any, fractions: Any) -> Any:
 
 
 @inner
-def interpolate(data: Any, corner: int, strides: Any, fractions: Any) -> Any:
+def interpolate(data: Any, corner: int, strides: Any, fractions: Any, low: Any, high: Any) -> Any:
     """V in a cell: cubic, or sharp where it bends hard near its zero level, and never a new extremum.
 
-    A corner of the target leaves a kink in V along the very trajectories that lead there.
+    A corner of the target leaves a kink in V along the very trajectories that lead there. If V is
+    surely below `low` or above `high`, a bound on that side of it may stand in for it.
     """
     least, greatest = corner_range(data, corner, strides)
-    if least == greatest:
+    if least >= high or least == greatest:
         return least
+    if greatest <= low:
+        return greatest
     if len(strides) > FULL_CUBIC_DIMENSIONS:
         return min(max(corrected_multilinear(data, corner, strides, fractions), least), greatest)
     value = cubic(data, corner, strides, fractions)
