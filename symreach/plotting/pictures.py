@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -71,7 +72,7 @@ def plot_family(
     figure, panels = new_panels(scenes[0].axes, len(scenes), detached=True)
     figure.suptitle(words.plain(model.name), **AS_TEXT)
     alike = len(set(budgets)) == len({words.quantity(solved.model) for solved in solveds}) == 1
-    entries = {}
+    entries: dict[str, Artist] = {}
     for panel, scene, label, own in zip(panels, scenes, labels, budgets, strict=True):
         label_axes(panel, scene.axes, words.title(label, scene.view, width=32))
         handles = draw_sets(panel, scene, own)
@@ -97,7 +98,7 @@ def choose_budgets(scene: Scene, given: float | Iterable[float] | None) -> tuple
     if given is None:
         own = sorted({min(budget, limit) for budget in scene.model.budgets})
         return tuple(own[rank] for rank in spread(own, MOST_IN_SPACE if len(scene.axes) == 3 else len(own)))
-    several = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1)
+    several = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) != 0
     listed: Any = given if several else [given]
     budgets = tuple(sorted({as_budget(budget, limit) for budget in listed}))
     if not budgets:

@@ -65,7 +65,11 @@ def draw_surface(ax: Any, boundary: Boundary, colour: ColorType, alpha: float, z
 
 def draw_regions(ax: Any, scene: Scene, filled: bool) -> list[Artist]:
     """The target and the obstacle, over everything else. Returns the legend's entries for those in view."""
-    target = {"facecolor": (1, 1, 1, 0.85 if filled else 0), "edgecolor": "black", "linewidth": 1.2}
+    target: dict[str, Any] = {
+        "facecolor": (1, 1, 1, 0.85 if filled else 0),
+        "edgecolor": "black",
+        "linewidth": 1.2,
+    }
     regions = (
         (scene.target, words.target_label(scene.model), target),
         (scene.obstacle, "obstacle", _OBSTACLE),

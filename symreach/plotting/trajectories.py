@@ -22,7 +22,7 @@ def read_paths(view: Slice, trajectories: Any) -> list[Array]:
     several = isinstance(trajectories, Iterable) and not hasattr(trajectories, "states")
     paths, width = [], len(view.solved.axes)
     for trajectory in trajectories if several else [] if trajectories is None else [trajectories]:
-        if np.shape(getattr(trajectory, "states", None))[1:] != (width,):
+        if np.shape(getattr(trajectory, "states", ()))[1:] != (width,):
             raise QueryError(
                 f"A trajectory to draw comes from simulate() on a model with the same {width} states. "
                 f"This {type(trajectory).__name__} does not."

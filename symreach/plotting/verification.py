@@ -1,4 +1,4 @@
-"""The paper's Figure 10: each budget's set, under the states that were flown from, marked by how they fared."""
+"""The paper's Figure 10: each budget's set, and the states flown from, marked by how they fared."""
 
 from typing import Any
 

@@ -25,7 +25,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "\n".join(row("td", cells) for cells in rows)
-    return f'<div class="table"><table>\n<thead>{row("th", header)}</thead>\n<tbody>\n{body}\n</tbody></table></div>'
+    return f'<div class="table"><table>\n{row("th", header)}\n{body}\n</table></div>'
 
 
 def listing(text: str) -> str:
@@ -38,4 +38,5 @@ def figure(ax: Axes, caption: str) -> str:
     whole: Any = ax.figure
     whole.savefig(picture, format="png", metadata={"Software": None}, **SAVING)
     source = f"data:image/png;base64,{b64encode(picture.getvalue()).decode()}"
-    return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+    text = escape(caption)
+    return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'

@@ -51,7 +51,7 @@ def _page(solved: Solved) -> str:
         "<main>",
         *body,
         "</main>",
-        f"<footer>Written by symreach {__version__}. The sets are numerical approximations, not proofs.</footer>",
+        f"<footer>symreach {__version__}. The sets are numerical approximations, not proofs.</footer>",
         "</body>",
         "</html>\n",
     ]

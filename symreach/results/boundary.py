@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
@@ -99,7 +100,7 @@ def _intervals(inside: Array) -> tuple[Array, Array]:
 
 
 def _curves(inside: Array) -> tuple[Array, list[Array]]:
-    lines = contour_generator(z=inside.T.astype(float), line_type="Separate").lines(_CROSSING)
+    lines: Any = contour_generator(z=inside.T.astype(float), line_type="Separate").lines(_CROSSING)
     crossings = np.concatenate(lines)
     return crossings, np.split(np.arange(len(crossings)), np.cumsum([len(line) for line in lines])[:-1])
 

@@ -58,7 +58,8 @@ class Slice:
             lambda: sign * kernel(grid.mesh(grid.box, np.float32), grid.spacing),
         )
 
-    def _rows(self, points: Array) -> Array:
+    def rows(self, points: Array) -> Array:
+        """Points on the solver's grid. The columns of projected axes are left to be filled."""
         rows = np.empty((len(points), self.solved.field.grid.ndim))
         rows[:, self.shown], rows[:, list(self.held)] = points, list(self.held.values())
         return rows
@@ -66,11 +67,11 @@ class Slice:
     def _least(self, read: Reading, nodal: Callable[[], Array]) -> Reading:
         """A projection tries, at each point, the hidden states that are best at the corners of its cell."""
         if not self.projected:
-            return lambda points: read(self._rows(points))
+            return lambda points: read(self.rows(points))
         grid, best = self.solved.field.grid, self._best_hidden_nodes(nodal())
 
         def least(points: Array) -> Array:
-            rows, result = self._rows(points), np.full(len(points), np.inf)
+            rows, result = self.rows(points), np.full(len(points), np.inf)
             sides = [_nodes_around(grid.axes[index], rows[:, index]) for index in self.shown]
             for corner in product(*sides):
                 for index, nodes in zip(self.projected, best, strict=True):
