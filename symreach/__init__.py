@@ -11,7 +11,7 @@ from symreach.errors import SymreachError, SymreachWarning
 if TYPE_CHECKING:
     from symreach.api import load_solution, solve
     from symreach.compiler import CompiledModel, compile
-    from symreach.model import Model, control, disturbance, load, parameter, state, time
+    from symreach.model import Model, control, disturbance, load, loads, parameter, state, time
     from symreach.results import Solution
 
 __version__ = "0.1.0"
@@ -27,6 +27,7 @@ __all__ = [
     "disturbance",
     "load",
     "load_solution",
+    "loads",
     "parameter",
     "solve",
     "state",
@@ -36,7 +37,7 @@ __all__ = [
 _HOMES = {
     "api": ("load_solution", "solve"),
     "compiler": ("CompiledModel", "compile"),
-    "model": ("Model", "control", "disturbance", "load", "parameter", "state", "time"),
+    "model": ("Model", "control", "disturbance", "load", "loads", "parameter", "state", "time"),
     "results": ("Solution",),
 }
 

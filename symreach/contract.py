@@ -86,6 +86,7 @@ class Problem:
 
     axes: tuple[Axis, ...]
     clocked: bool  # The last axis is time, added by the compiler. Its upper end is no wall.
+    forward: bool  # The dynamics are reversed, and the clock runs back to 0.
     kind: Literal["reach", "avoid"]
     budgets: tuple[float, ...]  # Ascending. The last may be inf.
     kernels: Kernels
@@ -96,5 +97,4 @@ class Problem:
     endpoint_bound: float  # Λ
     constant_endpoint: bool
     horizon: float
-    depends: tuple[frozenset[int], ...]  # For each axis, the axes that its `arc` displacement depends on.
     fingerprint: str  # Equal for equal equations, parameters, sets and budgets, in every process.

@@ -7,7 +7,6 @@ import numpy as np
 from numpy import inf, pi, sqrt
 
 import symreach as sr
-from symreach.model import loads
 
 PLANE = "x = { range = [-2, 2], points = 101 }\ny = { range = [-2, 2], points = 101 }"
 LINE = "x = { range = [-2, 2], points = 101 }"
@@ -25,7 +24,7 @@ def make(
 ):
     rates = "\n".join(f'{name} = "{rate}"' for name, rate in dynamics.items())
     goal = "start" if "forward" in problem else "target"
-    return loads(
+    return sr.loads(
         f"[states]\n{states}\n{inputs}\n[dynamics]\n{rates}\n[cost]\n{cost}\n"
         f'[problem]\n{goal} = "{target}"\nbudgets = {budgets}\n{problem}'
     )
@@ -209,6 +208,10 @@ CASES = {
     "unstable": Case(
         lambda: make(LINE, {"x": "x + u"}, "abs(x) <= 0.1", "[1, 3, inf]"),
         lambda x: np.where(abs(x) < 1, plus(np.log(0.9 / (1 - abs(x)))), inf),
+    ),
+    "inverted pendulum": Case(
+        lambda: make(PLANE, {"x": "y", "y": "x + u"}, "hypot(x, y) <= 0.2", "[inf]"),
+        lambda x, y: np.where(abs(x + y) < 1, 0, inf),
     ),
     "interior optimum": Case(
         lambda: make(LINE, {"x": "u"}, "abs(x) <= 0.1", [2, 6], cost='running = "1 + 4*u^2"'),

@@ -48,6 +48,7 @@ class Translation:
         return Problem(
             axes=axes,
             clocked=bool(self._clock),
+            forward=system.kind == "forward",
             kind="avoid" if system.kind == "avoid" else "reach",
             budgets=system.budgets,
             kernels=self.kernels,
@@ -58,7 +59,6 @@ class Translation:
             endpoint_bound=self.bounds.endpoint.value,
             constant_endpoint=system.endpoint_cost.free_symbols <= dict(system.parameters).keys(),
             horizon=self.bounds.horizon,
-            depends=self._depends,
             fingerprint=_fingerprint(system),
         )
 
@@ -79,10 +79,6 @@ class Translation:
         if system.kind == "avoid":
             system = replace(system, target=system.target | system.obstacle, obstacle=sp.false)
         return Generator(system, (*system.states, *self._clock), -1 if system.kind == "forward" else 1)
-
-    @cached_property
-    def _depends(self) -> tuple[frozenset[int], ...]:
-        return self._backward.depends()
 
 
 def goal(system: System) -> Boolean:

@@ -75,15 +75,6 @@ class Generator:
         code = Code([*zip((axis.symbol for axis in self.axes), self._states, strict=True), *assignments])
         return self._kernel(name, code, [value], scalars=spacing)
 
-    def depends(self) -> tuple[frozenset[int], ...]:
-        """For each axis, the axes that its path along s' = f/c depends on."""
-        code = Code()
-        velocity = self._kernel("velocity", code, self._velocity(code, self._states), self._inputs)
-        reached = [arguments & frozenset(range(len(self.axes))) for arguments in velocity.depends]
-        for _ in self.axes:
-            reached = [own.union(*(reached[axis] for axis in own)) for own in reached]
-        return tuple(reached)
-
     def _kernel(
         self,
         name: str,

@@ -8,10 +8,10 @@ from symreach.contract import Array, Axis
 from symreach.errors import SolveError
 from symreach.results.control import departures
 from symreach.results.solved import Solved
-from symreach.solver.grid import Grid
+from symreach.solver.grid import Grid, even_points
 from symreach.solver.march import march
 from symreach.solver.planning import make_plan
-from symreach.solver.reading import Reader, even_points
+from symreach.solver.reading import Reader
 from symreach.solver.resources import available_memory, require_room
 
 _FEWEST_POINTS = 5

@@ -16,6 +16,7 @@ from symreach.contract import Array
 from symreach.model import Model
 from symreach.results.arguments import as_budget
 from symreach.results.solved import Solved
+from symreach.solver.answers import least_costs, volume
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +97,7 @@ class Solution:
     def value(self, states: ArrayLike, time: ArrayLike = 0.0) -> Any:
         """The least cost from each state. It is inf outside the domain and above what was solved."""
         points, single = self._solved.points(states, time)
-        values = self._solved.reader.values(points)
+        values = least_costs(self._solved.reader, points)
         return float(values[0]) if single else values
 
     def contains(self, states: ArrayLike, budget: float, time: ArrayLike = 0.0) -> Any:
@@ -106,8 +107,10 @@ class Solution:
 
     def volume(self, budget: float, time: float = 0.0) -> float:
         """The volume of a budget's set, in the product of the states' units."""
-        return self._solved.reader.volume(
-            as_budget(budget, self._solved.field.limit), float(self._solved.times(time, 1)[0])
+        return volume(
+            self._solved.reader,
+            as_budget(budget, self._solved.field.limit),
+            float(self._solved.times(time, 1)[0]),
         )
 
     def control(

@@ -13,7 +13,6 @@ from symreach.solver.grid import Grid
 from symreach.solver.margins import is_thin
 from symreach.solver.probes import Probes, place_probes
 
-
 # Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
 # the second with their length, and they balance when a step crosses about the square root of an axis's cells.
 _CELLS_A_STEP = 0.6

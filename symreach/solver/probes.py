@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symreach.contract import Array, Arrays, Problem
-from symreach.solver.grid import Grid
-from symreach.solver.reading import even_points
+from symreach.solver.grid import Grid, even_points
 from symreach.solver.tables import input_mesh
 
 _CANDIDATES = 2048

@@ -1,4 +1,4 @@
-"""W, V and volumes at any points of a solved grid."""
+"""W and V at any points of a solved grid."""
 
 import math
 from collections.abc import Callable
@@ -11,12 +11,11 @@ from symreach.contract import Array, Problem
 from symreach.solver.field import Field
 from symreach.solver.grid import strides
 from symreach.solver.layers import round_down
-from symreach.solver.native.lookup import Layers, Nodes, read_margins, read_values
+from symreach.solver.native.lookup import Layers, Nodes, read_margins, read_spans, read_values
 from symreach.solver.threads import in_parallel
 
 _BATCH = 1 << 16
 _ROUNDING = 1e-9  # Cells by which a point may pass a boundary and still count as on it.
-_VOLUME_SAMPLES = 1 << 16
 
 
 class Reader:
@@ -57,30 +56,9 @@ class Reader:
         """Plain interpolation of any finite float32 array on the grid, such as one step of the history."""
         return self._read(read_values, array.ravel(), self._pack(0), math.inf, points=points)
 
-    def volume(self, budget: float, time: float = 0.0) -> float:
-        """Whole cells are counted, and those that the boundary cuts are sampled."""
-        axes = self.grid.axes[:-1] if self.problem.clocked else self.grid.axes
-        some = every = self.field.values <= round_down(budget)
-        if self.problem.clocked:
-            clock = self.grid.axes[-1]
-            first = min(int((time - clock.lower) / clock.spacing), clock.points - 2)
-            some, every = (
-                some[..., first : first + 2].any(axis=-1),
-                every[..., first : first + 2].all(axis=-1),
-            )
-        for index, axis in enumerate(axes):
-            cells = (slice(None),) * index + (slice(None if axis.periodic else -1),)
-            some, every = (some | np.roll(some, -1, index))[cells], (every & np.roll(every, -1, index))[cells]
-        cut, inside = np.flatnonzero(some & ~every), float(np.count_nonzero(every))
-        if len(cut):
-            chosen = cut[np.arange(_VOLUME_SAMPLES) * len(cut) // _VOLUME_SAMPLES]
-            places = np.column_stack(np.unravel_index(chosen, some.shape)) + even_points(
-                _VOLUME_SAMPLES, len(axes)
-            )
-            points = np.full((_VOLUME_SAMPLES, self.grid.ndim), time)
-            points[:, : len(axes)] = self.grid.lower[: len(axes)] + places * self.grid.spacing[: len(axes)]
-            inside += len(cut) * float(np.mean(self.values(points) <= min(budget, np.finfo(float).max)))
-        return inside * math.prod(axis.spacing for axis in axes)
+    def spans(self, points: Array, layer: int) -> Array:
+        """The range of a layer's V over the corners of each point's cell, or 0 if the boundary misses it."""
+        return self._read(read_spans, self._values, self._layers, layer, points=points)
 
     @cached_property
     def _layers(self) -> Layers:
@@ -151,11 +129,3 @@ class Reader:
         moved = points.copy()
         moved[near] += np.maximum(np.abs(normal).sum(axis=1) - here, 0)[:, None] * normal * spacing
         return moved
-
-
-def even_points(count: int, ndim: int) -> Array:
-    """A low-discrepancy sequence in the unit box: multiples of the powers of the generalized golden ratio."""
-    ratio = 2.0
-    for _ in range(40):
-        ratio = (1 + ratio) ** (1 / (ndim + 1))
-    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, ndim + 1)) % 1

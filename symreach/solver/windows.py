@@ -23,14 +23,8 @@ def walls(problem: Problem) -> list[tuple[np.float32, np.float32]]:
         (-np.inf, np.inf) if axis.periodic else (-_SLACK, axis.points - 1 + _SLACK) for axis in problem.axes
     ]
     if problem.clocked:
-        limits[-1] = (-_SLACK if _clock_runs_back(problem) else -np.inf, np.inf)
+        limits[-1] = (-_SLACK if problem.forward else -np.inf, np.inf)
     return [(np.float32(lower), np.float32(upper)) for lower, upper in limits]
-
-
-def _clock_runs_back(problem: Problem) -> bool:
-    inputs = np.concatenate([problem.controls.samples(0)[0], problem.disturbances.samples(0)[0]])
-    rates, _ = problem.kernels.rates([np.array([axis.lower]) for axis in problem.axes], list(inputs[:, None]))
-    return bool(rates[-1].item() < 0)
 
 
 def halo_rows(grid: Grid, rows: range, behind: int, before: int) -> range:

@@ -90,7 +90,6 @@ def test_displacements_keep_only_their_own_axes(substeps):
     p, v, a, w = (sr.state(name, (-1, 1)) for name in "pvaw")
     dynamics = {p: v, v: a, a: sr.control("u", (-1, 1)), w: 0}
     problem = sr.compile(sr.Model(dynamics, target=p <= 0, budgets=[1])).problem
-    assert problem.depends == ({1, 2}, {2}, set(), set())
     u, *states = np.ix_(*(np.ones(n, np.float32) for n in (6, 2, 3, 4, 5)))
     for parts in (
         *problem.kernels.arc(states, [u], 0.1, substeps),
@@ -156,7 +155,6 @@ def test_time_becomes_an_axis():
     clock = problem.axes[-1]
     assert problem.clocked
     assert (clock.name, clock.lower, clock.upper, clock.points) == ("t", 0, 2 * compiled.horizon, 201)
-    assert problem.depends == ({1}, set())
     assert problem.kernels.step([np.array(0.0), np.array(1.0)], [np.array(1.0)], 1.0)[0] == pytest.approx(
         [1.5, 1]
     )

@@ -2,6 +2,5 @@
 
 from symreach.compiler.inputs.sampler import build_sampler
 from symreach.compiler.inputs.saturation import saturate
-from symreach.compiler.inputs.shape import Structure, structure
 
-__all__ = ["Structure", "build_sampler", "saturate", "structure"]
+__all__ = ["build_sampler", "saturate"]

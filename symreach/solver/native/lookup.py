@@ -201,3 +201,17 @@ def read_margins(grid: Nodes, values: Array, layers: Layers, layer: int, points:
     for item in range(len(points)):
         _locate(grid, points[item])
         out[item] = _margin(grid, values, layers, layer)
+
+
+@kernel
+def read_spans(grid: Nodes, values: Array, layers: Layers, layer: int, points: Array, out: Array) -> None:
+    """How far V of one layer varies across each point's cell, if it changes sign there."""
+    for item in range(len(points)):
+        _locate(grid, points[item])
+        inside, least, greatest = 0, np.inf, -np.inf
+        for corner in grid.corners:
+            inside += values[corner] <= layers.cutoffs[layer]
+        for corner in grid.corners[: len(grid.corners) if 0 < inside < len(grid.corners) else 0]:
+            margin = _stored(values, layers, layer, corner)
+            least, greatest = min(least, margin), max(greatest, margin)
+        out[item] = max(greatest - least, 0.0)

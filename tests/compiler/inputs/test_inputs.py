@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from symreach.compiler.codegen import Kernel, build_kernel
-from symreach.compiler.inputs import Structure, build_sampler, saturate, structure
+from symreach.compiler.inputs import build_sampler, saturate
 from symreach.contract import Axis
 from symreach.errors import CompileError
 from symreach.model import loads
@@ -201,20 +201,6 @@ def test_samples_survive_pickling_and_are_repeatable():
     sampler = sampler_of(planar("u^2 + v^2 <= 1"))
     sampler.samples(0)
     assert np.array_equal(pickle.loads(pickle.dumps(sampler)).samples(2), sampler.samples(2))
-
-
-@pytest.mark.parametrize(
-    ("rate", "cost", "expected"),
-    [
-        ("where(x > 0, u, 2*u) + x^2*v", "1 + x^2", (True, True, True)),
-        ("u*v", "1 + u^2 + u*v + v^2", (False, False, True)),
-        ("sin(u)", "1 + x^2*abs(u) + hypot(u, v)", (False, False, True)),
-        ("where(u > 0, u, 2*u)", "2 - u^2", (False, False, False)),
-        ("u", "1 + sqrt(abs(u))", (True, False, False)),
-    ],
-)
-def test_structure(rate, cost, expected):
-    assert structure(system_of([rate], {"u": UNIT, "v": UNIT}, cost=cost)) == Structure(*expected)
 
 
 def test_a_fixed_constraint_needs_no_saturation():

@@ -1,0 +1,211 @@
+"""The default method against true answers, with default settings."""
+
+import numpy as np
+import pytest
+from numpy import inf, pi
+
+import symreach as sr
+from benchmarks.references import load_reference, set_error
+from tests.closed_forms import ANY_DIRECTION, CASES, DOUBLE, LINE, PLANE, Case, make, plus, round_disc, walker
+
+pytestmark = pytest.mark.filterwarnings("ignore::symreach.SymreachWarning")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_closed_form_within_two_per_cent(name):
+    case = CASES[name]
+    errors = case.set_errors(sr.solve(case.model()))
+    assert np.mean(errors) <= 2
+    assert max(errors) <= 2.5
+
+
+@pytest.mark.parametrize(
+    "name", ["disc", "double integrator", "endpoint cost", "opponent", "braking", "strong current"]
+)
+def test_budgets_that_were_not_declared(name):
+    case = CASES[name]
+    solution = sr.solve(case.model())
+    largest = max(budget for budget in solution.budgets if budget < inf)
+    assert np.mean(case.set_errors(solution, [0.55 * largest, 0.7 * largest, 0.93 * largest])) <= 2
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "most"),
+    [("polynomial_2d", 201, 0.6), ("flight_time", 65, 1.6), ("flight_cost", 65, 1.0), ("air3d", None, 0.15)],
+)
+def test_bundled_models_against_their_references(name, points, most):
+    solution = sr.solve(sr.load(name), points=points)
+    assert set_error(solution.contains, *load_reference(name), solution.budgets) <= most
+
+
+def fitted_order(case, counts):
+    errors = [np.mean(case.set_errors(sr.solve(case.model(), points=count))) for count in counts]
+    assert errors == sorted(errors, reverse=True)
+    return -np.polyfit(np.log(counts), np.log(errors), 1)[0]
+
+
+def test_a_smooth_front_converges_at_second_order():
+    assert fitted_order(CASES["spiral"], [15, 30, 60]) >= 1.8
+
+
+def test_a_front_with_corners_and_switches_converges_at_first_order():
+    assert fitted_order(CASES["double integrator"], [41, 101, 301]) >= 0.9
+
+
+@pytest.mark.parametrize("dimension", [3, 4, 5, 6])
+def test_every_dimension(dimension):
+    """A ball that shrinks as x' = -x, under a control that acts on the first axis alone."""
+    axes = [
+        sr.state(f"x{index}", (-1, 1), points={3: 31, 4: 17, 5: 11, 6: 9}[dimension])
+        for index in range(dimension)
+    ]
+    dynamics = {axis: -axis for axis in axes} | {axes[0]: -axes[0] + sr.control("u", (-0.3, 0.3))}
+    model = sr.Model(dynamics, target=sum(axis**2 for axis in axes) <= 0.36, budgets=[0.3])
+
+    def cost(first, *others):
+        distance = plus(abs(first) * np.exp(-0.3) - 0.3 * (1 - np.exp(-0.3))) ** 2
+        return np.where(distance + sum(other**2 for other in others) * np.exp(-0.6) <= 0.36, 0, inf)
+
+    assert Case(None, cost).set_errors(sr.solve(model))[0] <= 3
+
+
+SPELLINGS = [
+    "x^2 <= 0.09 and abs(y) <= 0.3",
+    "max(abs(x), abs(y)) <= 0.3",
+    "-0.3 <= x <= 0.3 and not (1000*y^2 > 90)",
+    "exp(x^2) <= exp(0.09) and y^4 <= 0.0081",
+]
+
+
+def test_the_spelling_of_a_target_does_not_matter():
+    first, *others = (sr.solve(make(PLANE, DOUBLE, target, [1, 1.5])) for target in SPELLINGS)
+    for other in others:
+        assert other.volume(1.5) == pytest.approx(first.volume(1.5), rel=2e-3)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e6, 0), (1e-9, 0), (1, 1e6)])
+def test_the_units_of_an_axis_do_not_matter(scale, shift):
+    def volume(scale, shift):
+        x = sr.state("x", (shift - 2 * scale, shift + 2 * scale), points=61)
+        v = sr.state("v", (-2, 2), points=61)
+        target = ((x - shift) / scale) ** 2 + v**2 <= 0.09
+        return (
+            sr.solve(
+                sr.Model({x: scale * v, v: sr.control("u", (-1, 1))}, target=target, budgets=1.5)
+            ).volume(1.5)
+            / scale
+        )
+
+    assert volume(scale, shift) == pytest.approx(volume(1, 0), rel=2e-3)
+
+
+def test_arrival_times_do_not_depend_on_the_budgets():
+    model = sr.load("dubins_car").replace(points=41)
+    states = np.random.default_rng(0).uniform([-3, -3, -pi], [3, 3, pi], (2000, 3))
+    short, *longer = (sr.solve(model, budgets=budget).value(states) for budget in (2, 5, 10))
+    early = short < 1.8
+    assert early.sum() > 200
+    for values in longer:
+        assert np.quantile(abs(values[early] - short[early]), 0.99) < 0.02
+    both = longer[0] < 4.8
+    assert np.quantile(abs(longer[0][both] - longer[1][both]), 0.95) < 0.02
+
+
+def test_the_path_round_a_disc():
+    states = "x = { range = [-3, 3], points = 101 }\ny = { range = [-3, 3], points = 101 }"
+    model = make(
+        states,
+        {"x": "ux", "y": "uy"},
+        "hypot(x - 2, y) <= 0.2",
+        [5],
+        ANY_DIRECTION,
+        'obstacle = "x^2 + y^2 <= 1"',
+    )
+    assert sr.solve(model).value([-2, 0]) == pytest.approx(2 * np.sqrt(3) + pi / 3 - 0.2, rel=0.01)
+
+
+def test_a_gate_that_opens_later():
+    solution = sr.solve(CASES["gate"].model())
+    assert solution.value([0]) == pytest.approx(2.6, abs=0.02)
+    assert solution.value([0], time=1) == pytest.approx(2, abs=0.02)
+
+
+def test_no_state_just_behind_a_thin_wall_is_claimed():
+    solution = sr.solve(CASES["sealed by a thin wall"].model())
+    y = np.linspace(-1.9, 1.9, 500)
+    for gap in (0.002, 0.01, 0.03):
+        assert np.isinf(solution.value(np.column_stack([0.012 - 0.3 * y - gap, y]))).all()
+        assert np.isfinite(solution.value(np.column_stack([0.014 - 0.3 * y + gap, y]))).all()
+
+
+def test_value_does_not_blend_across_a_jump():
+    """A drift meets a near target in a lane, and a far one outside it."""
+    model = make(PLANE, {"x": "1", "y": "0"}, "(x >= 0 and y >= 0.013) or x >= 1.5", [3], "")
+    y = np.linspace(-0.1, 0.1, 801)
+    values = sr.solve(model).value(np.column_stack([np.full_like(y, -1), y]))
+    assert (np.minimum(abs(values - 1), abs(values - 2.5)) < 0.02).all()
+    away = abs(y - 0.013) > 0.021
+    assert values[away] == pytest.approx(np.where(y[away] > 0.013, 1, 2.5), abs=0.02)
+
+
+def test_value_is_infinite_in_the_obstacle_and_beyond_what_was_solved():
+    solution = sr.solve(CASES["round a disc"].model(), budgets=2)
+    assert solution.value([[0, 0], [0.999, 0], [-1.9, 0], [2.1, 0]]).tolist() == [inf] * 4
+    assert solution.value([0.5, 1.2]) == pytest.approx(round_disc(0.5, 1.2), abs=0.01)
+    assert solution.values[np.isfinite(solution.values)].max() <= 2.01
+
+
+def test_layers_grow_with_the_surface():
+    stored = [
+        sum(len(layer.nodes) for layer in sr.solve(sr.load("polynomial_2d"), points=n)._solved.field.layers)
+        for n in (101, 404)
+    ]
+    assert stored[1] < 5 * stored[0]
+
+
+def test_the_history_holds_v_at_every_step():
+    field = sr.solve(make(LINE, {"x": "u"}, "abs(x) <= 0.3", [1]), keep_history=True)._solved.field
+    assert len(field.history) == field.steps + 1
+    x = field.grid.nodes[0]
+    for step, level in enumerate(field.history):
+        exact = (abs(x) - 0.3 - step * field.plan.step) / field.grid.spacing[0]
+        assert level[abs(exact) < 2] == pytest.approx(exact[abs(exact) < 2], abs=0.02)
+
+
+def test_a_budget_below_the_least_cost_gives_an_empty_set():
+    solution = sr.solve(walker("x >= 1", [0.5, 1.5], cost='endpoint = "1 + y^2"'), points=41)
+    assert solution.volume(0.5) == 0
+    assert not solution.contains([1.5, 0], 0.5)
+    assert solution.contains([1.5, 0], 1.5)
+
+
+def test_a_budget_of_zero_gives_the_target():
+    assert sr.solve(make(LINE, {"x": "u"}, "abs(x) <= 0.31", [0])).volume(0) == pytest.approx(0.62, rel=1e-2)
+
+
+def test_a_system_that_stands_still():
+    assert sr.solve(make(LINE, {"x": "0"}, "abs(x) <= 0.31", "[1, inf]", "")).volume(inf) == pytest.approx(
+        0.62, rel=1e-2
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_unsafe_set_warns_where_it_touches_the_wall():
+    with pytest.warns(sr.SymreachWarning, match="wall at x = -2"):
+        sr.solve(make(LINE, {"x": "1"}, "abs(x) <= 0.2", [3], "", 'kind = "avoid"'))
+    assert not sr.solve(make(LINE, {"x": "1"}, "abs(x) <= 0.2", [1], "", 'kind = "avoid"')).warnings
+
+
+def test_an_unsafe_set_is_extrapolated_beyond_the_wall():
+    case = Case(
+        lambda: make(PLANE, {"x": "1", "y": "1"}, "x + y >= 2", [1], "", 'kind = "avoid"'),
+        lambda x, y: plus(2 - x - y) / 2,
+    )
+    assert case.set_errors(sr.solve(case.model()))[0] <= 2
+
+
+def test_a_set_that_has_not_converged_says_so():
+    with pytest.warns(sr.SymreachWarning, match="still growing"):
+        solution = sr.solve(make(LINE, {"x": "u"}, "abs(x) <= 0.2", "[inf]"), horizon=1)
+    with pytest.raises(sr.SymreachError, match="above"):
+        solution.contains([0], inf)
