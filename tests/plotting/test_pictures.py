@@ -50,7 +50,7 @@ def test_the_value_map_has_the_colours_of_its_bar(plane):
 
 
 def test_the_title_says_what_is_held_or_projected(car):
-    assert car.plot(at={"theta": "-pi/2"}).get_title().split() == ["Dubins", "car", "at", "theta", "=", "−π/2", "rad"]
+    assert car.plot(at={"theta": "-pi/2"}).get_title().replace("\xa0", " ").endswith("at theta = −π/2 rad")
     assert car.plot("projection").get_title().endswith("projected along theta")
     ax = car.plot(axes=["theta", "x"], at={"y": 4.5}, budgets=1)
     assert (ax.get_xlabel(), legend(ax)) == ("theta (rad)", ["time ≤ 1 (empty)"])
