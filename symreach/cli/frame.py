@@ -1,6 +1,8 @@
 """What every command shares: how its words are read, and how it ends."""
 
+import atexit
 import errno
+import gc
 import os
 import re
 import sys
@@ -14,6 +16,7 @@ from symreach.errors import SymreachError, SymreachWarning
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _NUMBER = re.compile(r"[-+−]?(\.?\d|[(\[]|(pi|π|inf|nan)\b|[a-z]\w+\()")
 _NAMED = re.compile(r"\w+=")
 
@@ -26,7 +29,15 @@ class Program(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         prepare_streams()
-        return super().main(*args, **kwargs)
+        # SymPy, numba and matplotlib make many lasting objects, which are not worth searching for cycles
+        # again and again as they load, nor once more at the exit.
+        usual = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        try:
+            return super().main(*args, **kwargs)
+        finally:
+            gc.set_threshold(*usual)
 
     def invoke(self, ctx: click.Context) -> None:
         try:

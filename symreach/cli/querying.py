@@ -70,7 +70,7 @@ def query(
     solved = source.solved()
     budgets = budgets or [budget for budget in solved.model.budgets if budget <= solved.field.limit]
     record = _answers(solved, states, times, budgets, None if no_control else law)
-    header, rows = _table(record, timed=solved.problem.clocked)
+    header, rows = _table(record, timed=solved.problem.clocked and solved.model.kind != "forward")
     if path:
         save_table(path, header, rows)
     text = facts({"Answers": path}) if path or as_json else table(header, rows, left=[len(header) - 1])

@@ -107,3 +107,11 @@ def test_a_model_is_solved_first(shell):
     result = shell.run("query line.toml 0.9 --set price=2")
     assert "Solving line.toml first" in result.stderr
     assert float(result.stdout.splitlines()[1].split()[1]) == pytest.approx(0.8, abs=0.01)
+
+
+def test_a_forward_model_with_time_answers_for_any_arrival(shell):
+    text = Path("line.toml").read_text().replace('"u"', '"u*(1 + t)"')
+    Path("ahead.toml").write_text(text.replace("target =", 'kind = "forward"\nstart ='))
+    header, row = shell.ok("query ahead.toml 1.125").splitlines()
+    assert header.split()[:2] == ["x", "value"]
+    assert (float(row.split()[1]), row.endswith("can be reached")) == (pytest.approx(0.5, abs=0.03), True)
