@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tqdm import tqdm
@@ -67,7 +66,11 @@ def solve(
     given = {name: value for name, value in options.items() if value is not None}
     model = model.replace(parameters, points, budgets, solver=given)
     result = None if output is None else check_writable(output)
-    checkpoints = _checkpoints(checkpoint, checkpoint_interval, resume, result)
+    if checkpoint is None and (resume or checkpoint_interval is not None):
+        raise SolveError('resume and checkpoint_interval need a file, as in checkpoint="run.checkpoint".')
+    checkpoints = None if checkpoint is None else Checkpoints(checkpoint, checkpoint_interval, result)
+    if checkpoints and not resume:
+        checkpoints.start_afresh(model, keep_history)
     saved = checkpoints.resume(model, keep_history) if checkpoints and resume else None
     with open_machine(client, gathers=result is None) as machine:
         job = prepare_resumed(model, saved, machine) if saved else prepare(model, keep_history, machine)
@@ -76,19 +79,6 @@ def solve(
     for note in solution.warnings:
         warnings.warn(note, SymreachWarning, stacklevel=2)
     return solution
-
-
-def _checkpoints(
-    path: FilePath | None, interval: float | None, resume: bool, result: Path | None
-) -> Checkpoints | None:
-    if path is None:
-        if resume or interval is not None:
-            raise SolveError('resume and checkpoint_interval need a file, as in checkpoint="run.checkpoint".')
-        return None
-    checkpoints = Checkpoints(path, interval, result)
-    if not resume:
-        checkpoints.start_afresh()
-    return checkpoints
 
 
 def _progress_bar(wanted: bool | None, done: int, steps: int) -> tqdm:

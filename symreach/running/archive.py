@@ -17,6 +17,7 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 
 from symreach import __version__
+from symreach.compiler import CompiledModel
 from symreach.contract import Array
 from symreach.errors import FileError, ModelError
 from symreach.files.atomic import atomic_path
@@ -83,6 +84,14 @@ def is_checkpoint(path: Path) -> bool:
 def read_checkpoint(path: Path) -> Checkpoint:
     with _opened(path) as archive:
         return _outline(path, archive)
+
+
+def compile_as_stored(checkpoint: Checkpoint, model: Model) -> CompiledModel:
+    """The same model as the checkpoint's, with the bounds and the grid that were used for it."""
+    from symreach.files.loading import _compiled
+
+    with _opened(checkpoint.path):
+        return _compiled(model, checkpoint.header)
 
 
 def read_pieces(checkpoint: Checkpoint) -> Iterator[State]:

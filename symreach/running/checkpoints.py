@@ -12,6 +12,7 @@ from symreach.files.atomic import FilePath, check_writable
 from symreach.model import Model
 from symreach.running.archive import Checkpoint, is_checkpoint, read_checkpoint, write_checkpoint
 from symreach.running.differences import differences
+from symreach.running.interruption import deferred_signals
 from symreach.running.machine import Job, March
 
 _INTERVAL = 30.0  # Seconds.
@@ -31,10 +32,11 @@ class Checkpoints:
             raise FileError(f"{output} cannot be both the result and the checkpoint. Give each its own name.")
         self._due = monotonic() + (_INTERVAL if interval is None else interval)
         self._ours = False  # The file holds a state that this solve has passed through.
+        self._repeated = False  # It is from an earlier run of this solve, which is not resumed.
 
     def resume(self, model: Model, keep_history: bool) -> Checkpoint | None:
         """The checkpoint of this very solve, if there is any."""
-        if not self.path.exists():
+        if not self._occupied():
             _warn(f"There is no checkpoint {self.path} to resume from, so the solve starts afresh.")
             return None
         checkpoint = read_checkpoint(self.path)
@@ -46,42 +48,57 @@ class Checkpoints:
         self._ours = True
         return checkpoint
 
-    def start_afresh(self) -> None:
-        if not self.path.exists() or not self.path.stat().st_size:
+    def start_afresh(self, model: Model, keep_history: bool) -> None:
+        if not self._occupied():
             return
         if not is_checkpoint(self.path):
             raise FileError(
                 f"Cannot write a checkpoint to {self.path}: that would overwrite a file of another kind. "
                 "Choose another name, or delete it."
             )
+        with suppress(FileError):
+            self._repeated = not differences(read_checkpoint(self.path), model, keep_history)
         _warn(
             f"{self.path} holds an earlier solve, and this one's first checkpoint will replace it. To "
-            "continue the earlier solve, stop now and resume it. Otherwise the file can be deleted."
+            "continue the earlier solve, stop now and add --resume, or resume=True in Python."
         )
 
     def latest(self) -> Checkpoint | None:
         return read_checkpoint(self.path) if self._ours else None
 
-    def save_if_due(self, job: Job, march: March) -> None:
+    def advance(self, job: Job, march: March) -> None:
+        """Take a step, and then save the state if it is time to, or if the solve has been told to stop."""
+        with deferred_signals() as signals:
+            march.advance()
+            if not signals:
+                self._save_if_due(job, march)
+            if signals:  # One may have come during that save.
+                self._save_on_stopping(job, march)
+
+    def discard(self) -> None:
+        """Call this once the result is safe."""
+        if self._ours or self._repeated:
+            with suppress(OSError):
+                self.path.unlink()
+
+    def _occupied(self) -> bool:
+        return self.path.exists() and self.path.stat().st_size > 0
+
+    def _save_if_due(self, job: Job, march: March) -> None:
         if (started := monotonic()) >= self._due:
             self._save(job, march)
             wait = max(_INTERVAL, _WORK_FOR_A_WRITE * (monotonic() - started))
             self._due = monotonic() + (wait if self._interval is None else self._interval)
 
-    def save_on_stopping(self, job: Job, march: March) -> None:
+    def _save_on_stopping(self, job: Job, march: March) -> None:
         # Whoever stops because they forgot to resume must find the earlier checkpoint as it was.
-        if not self._ours and self.path.exists() and self.path.stat().st_size:
+        if not self._ours and self._occupied():
             _warn(f"The earlier checkpoint {self.path} is left as it was.")
         elif self._save(job, march):
             _warn(
-                f"Stopped after step {march.steps}, which is saved in {self.path}. The solve can be resumed."
+                f"Stopped after step {march.steps}, which is saved in {self.path}. "
+                "To continue, add --resume, or resume=True in Python."
             )
-
-    def discard(self) -> None:
-        """Call this once the result is safe."""
-        if self._ours:
-            with suppress(OSError):
-                self.path.unlink()
 
     def _save(self, job: Job, march: March) -> bool:
         try:

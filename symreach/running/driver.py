@@ -1,14 +1,12 @@
 """Plan a solve for a machine, and take it step by step to its result."""
 
-from contextlib import nullcontext
 from pathlib import Path
 
 from symreach.compiler import compile
 from symreach.model import Model
 from symreach.results import Solution
-from symreach.running.archive import Checkpoint, read_pieces
+from symreach.running.archive import Checkpoint, compile_as_stored, read_pieces
 from symreach.running.checkpoints import Checkpoints
-from symreach.running.interruption import deferred_signals
 from symreach.running.machine import Job, Machine, March, StateLostError, ThisProcess
 from symreach.solver.grid import Grid
 from symreach.solver.march import Progress
@@ -30,11 +28,9 @@ def prepare(model: Model, keep_history: bool = False, machine: Machine | None = 
 
 def prepare_resumed(model: Model, checkpoint: Checkpoint, machine: Machine) -> Job:
     """The bounds, the grid and the plan are the stored ones, which this version might choose otherwise."""
-    from symreach.files.loading import _compiled
-
     header = checkpoint.header
     room = machine.require_room(header.grid, header.plan.method, history_copies(header.plan))
-    return Job(_compiled(model, header), header.plan, model.system.solver.memory_limit or room)
+    return Job(compile_as_stored(checkpoint, model), header.plan, model.system.solver.memory_limit or room)
 
 
 def run(
@@ -61,10 +57,8 @@ def run(
 def _take_steps(job: Job, march: March, checkpoints: Checkpoints | None, progress: Progress) -> None:
     progress(march.steps)
     while march.steps < job.plan.steps and march.moving:
-        with deferred_signals() if checkpoints else nullcontext([]) as signals:
+        if checkpoints:
+            checkpoints.advance(job, march)
+        else:
             march.advance()
-            if checkpoints and not signals:
-                checkpoints.save_if_due(job, march)
-            if checkpoints and signals:
-                checkpoints.save_on_stopping(job, march)
         progress(march.steps)

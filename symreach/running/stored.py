@@ -8,6 +8,9 @@ from symreach.errors import FileError
 from symreach.model import Model
 from symreach.results import Solution
 from symreach.results.solved import Solved
+from symreach.solver.resources import available_memory
+
+_ARRAYS_TO_MEASURE = 6  # W and the layers, with what reading them, the volumes and a picture take.
 
 
 class StoredSolution(Solution):
@@ -43,3 +46,13 @@ class StoredSolution(Solution):
     def _stamp(self) -> tuple[int, ...] | None:
         status = self._path.stat() if self._path.exists() else None
         return status and (status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+def as_much_as_fits(solution: Solution) -> Solved:
+    """The whole result, or else its outline, whose arrays are empty."""
+    if isinstance(solution, StoredSolution):
+        field = solution._outline.field
+        arrays = _ARRAYS_TO_MEASURE + (field.steps + 1) * field.plan.keep_history
+        if 4 * arrays * field.grid.size > available_memory():
+            return solution._outline
+    return solution._solved
