@@ -12,7 +12,7 @@ from symreach.results.guide import Guide
 from symreach.results.laws import cheapest_stop
 from symreach.results.paths import ROUNDING, Paths
 
-_UPDATES_AHEAD = 5  # By default, the inputs change this often within the law's look-ahead.
+_UPDATES_AHEAD = 3  # By default, the inputs change this often within the law's look-ahead.
 _SHORTEST_HOLD = 1 / 32  # This and the next are shares of the look-ahead.
 _SHORTEST_STEP = 1 / 2048
 _SPLITS = (2, 16, 16, 16, 16)
@@ -112,9 +112,11 @@ class Fleet:
         """Try one Runge-Kutta step for each row. One that is too long is left to be tried again, shorter."""
         guide, starts = self.guide, np.vstack([self.points[rows].T, self._spent[rows]])
         first, left = self._rates(starts[:-1], rows), self._due[rows] - self.times[rows]
-        shortest = guide.reach / first[-1] * _SHORTEST_STEP
         with np.errstate(all="ignore"):
-            dt = np.fmin(self._steps[rows], _LONGEST_STEP / self._cells(starts[:-1], first[:-1]))
+            longest = _LONGEST_STEP / self._cells(starts[:-1], first[:-1])
+            # At a discontinuity of f the error never falls, so there is a least step.
+            shortest = np.fmin(guide.reach / first[-1] * _SHORTEST_STEP, longest / 4)
+            dt = np.fmin(self._steps[rows], longest)
             dt = np.fmin(dt, (self.orders.allowance - starts[-1]) / first[-1])
             dt = np.minimum(np.fmax(dt, shortest), left)
             stages = [first]
@@ -127,8 +129,8 @@ class Fleet:
         taken = (error <= _STEP_ERROR) | ~(dt > shortest)
         self._steps[rows] = np.where(taken, 2 * dt, dt / 2)
         if taken.any():
-            parts = (list(part[:, taken]) for part in (starts, middles, ends))
-            paths = Paths.through(*parts, shape=[int(taken.sum())], spacing=guide.spacing)  # type: ignore[misc]
+            shape = rows[taken].shape
+            paths = Paths.through(starts[:, taken], middles[:, taken], ends[:, taken], shape, guide.spacing)
             self._follow(rows[taken], paths, dt[taken], (dt == left)[taken])
 
     def _follow(self, rows: Array, paths: Paths, dt: Array, complete: Array) -> None:

@@ -12,9 +12,10 @@ from symreach.results.players import Player
 from symreach.results.solved import Solved
 from symreach.solver.grid import Grid
 
-_CELLS_AHEAD = 0.6  # Times the square root of an axis's points, as in the solver's own step.
+# Times the square root of an axis's points. A longer look blurs a switch, and a shorter one sees W's noise.
+_CELLS_AHEAD = 0.3
 _FEWEST_CELLS_AHEAD = 2.0
-_CAUTION = 0.25  # The share of a nearby jump's blur that is charged for coming close to it.
+_CAUTION = 0.25  # The share of the blend that counts beside an obstacle, where all of it would cost a detour.
 _WALL_SLACK = 1e-7  # Cells. A path may run along a wall, and end in a target that only touches it.
 _PATHS_AT_ONCE = 1 << 15
 
@@ -30,6 +31,7 @@ class Guide:
         self.may_go_on = self.plan.method == "front" and not self.problem.constant_endpoint
         system = solved.model.system
         controls, disturbances = len(system.controls.axes), len(system.disturbances.axes)
+        self._constrained = bool(solved.model.constraints and controls + disturbances)
         most = 81 if controls > 1 else 17
         self.controller = Player(system, system.controls, self.problem.controls, 9 if disturbances else most)
         self.opponent = Player(system, system.disturbances, self.problem.disturbances, 3**disturbances)
@@ -50,8 +52,9 @@ class Guide:
     def reach(self) -> float:
         """The cost over which the control law looks ahead."""
         plan, points = self.plan, self.grid.size ** (1 / self.grid.ndim)
-        step = plan.step if plan.method == "front" else 0.0
-        cells = np.clip(step * plan.speed, _FEWEST_CELLS_AHEAD, _CELLS_AHEAD * math.sqrt(points)).item()
+        cells = max(min(plan.step * plan.speed, _CELLS_AHEAD * math.sqrt(points)), _FEWEST_CELLS_AHEAD)
+        if plan.thin_target:  # W is coarse within a step of it, so the target itself must come into view.
+            cells = max(cells, plan.step * plan.speed)
         return min(cells / plan.speed, self.span / 3)
 
     @cached_property
@@ -63,6 +66,12 @@ class Guide:
             upper[-1] = np.inf
         return self.grid.lower - slack, upper
 
+    def inner_walls(self, cells: float) -> tuple[Array, Array]:
+        """The walls of the states, moved in by some cells."""
+        inset = cells * self.spacing
+        inset[self.grid.ndim - self.problem.clocked :] = 0
+        return self.walls[0] + inset, self.walls[1] - inset
+
     def held(self, points: Array) -> Array:
         """The nearest points in the domain."""
         return points.clip(*self._domain)
@@ -71,24 +80,25 @@ class Guide:
         size = max(_PATHS_AT_ONCE // paths_each, 1)
         return [slice(first, first + size) for first in range(0, count, size)]
 
-    def ahead(self, points: Array, controls: Array, disturbances: Array) -> tuple[Paths, tuple[int, ...]]:
-        """The paths under each pair of inputs, and their shape: (points, controls, disturbances).
+    def ahead(
+        self, points: Array, controls: Array, disturbances: Array, cost: float
+    ) -> tuple[Paths, tuple[int, ...]]:
+        """Paths of one `cost` for each pair of inputs, and their shape: (points, controls, disturbances).
 
         Each player's inputs have shape (points or 1, count, inputs).
         """
         shape = (len(points), controls.shape[1], disturbances.shape[1])
         states, inputs = spread(points, controls, disturbances)
-        middles, ends = self.kernels.arc(states, inputs, self.reach, self.plan.substeps)
-        starts, middles, ends = [*states, 0.0], [*middles, self.reach / 2], [*ends, self.reach]
-        return Paths.through(starts, middles, ends, shape, self.spacing), shape  # type: ignore[arg-type]
+        middles, ends = self.kernels.arc(states, inputs, cost, self.plan.substeps)
+        paths = Paths.through([*states, 0.0], [*middles, cost / 2], [*ends, cost], shape, self.spacing)
+        return paths, shape
 
     def admit(self, points: Array, controls: Array, disturbances: Array) -> tuple[Array, Array]:
         """One row of inputs for each point, saturated at the limits that depend on the state."""
-        inputs = np.empty((controls.shape[1] + disturbances.shape[1], len(points)))
-        if len(inputs):
-            admitted = self.kernels.admit(list(points.T), [*controls.T, *disturbances.T])
-            for row, values in zip(inputs, admitted, strict=True):
-                row[:] = values
+        if not self._constrained:
+            return controls, disturbances
+        admitted = self.kernels.admit(list(points.T), [*controls.T, *disturbances.T])
+        inputs = np.array([np.broadcast_to(values, len(points)) for values in admitted])
         return inputs[: controls.shape[1]].T, inputs[controls.shape[1] :].T
 
     def endpoint(self, states: Array) -> Array | float:
@@ -103,27 +113,30 @@ class Guide:
             self.kernels.target(list(points.T), self.grid.spacing) <= ROUNDING, len(points)
         )
 
-    def blurred(self, points: Array) -> Array:
-        """W, blended across its jumps, and rising on beyond the largest set."""
-        if self.avoid:
-            return self.cost_to_go(points)
-        return self.reader.multilinear(self._filled, points)
+    def smooth(self, points: Array) -> Array:
+        """W, made finite so that it tells the better of two points even where neither is in a set.
+
+        The best path often runs along a jump, whose place is known only to a part of a cell. Blending across
+        the jump keeps a flight off it, and leads back one that has strayed over.
+        """
+        if not self.avoid:
+            return self.reader.multilinear(self._filled, points)
+        clearance, values = self.clearance(points), self.reader.values(self.held(points))
+        safe = self.highest + clearance / self.plan.speed
+        return np.where(clearance > 0, safe, np.minimum(values, self.highest))
 
     def cost_to_go(self, points: Array) -> Array:
-        """W, made finite so that it tells the better of two points even where neither is in a set."""
+        """As `smooth`, but never drawn to a lower W on the far side of a thin obstacle."""
+        blended = self.smooth(points)
+        if not self.problem.has_obstacle:
+            return blended
         values = self.reader.values(self.held(points))
-        if self.avoid:
-            clearance = self.clearance(points)
-            safe = self.highest + clearance / self.plan.speed
-            return np.where(clearance > 0, safe, np.minimum(values, self.highest))
-        # The best path often runs along a jump, whose place is known only to a part of a cell.
-        blurred = self.blurred(points)
-        known = np.maximum(values, (1 - _CAUTION) * values + _CAUTION * blurred)
-        return np.minimum(known, self.lost(blurred))
+        cautious = np.maximum(values, (1 - _CAUTION) * values + _CAUTION * blended)
+        return np.minimum(cautious, self.lost(blended))
 
-    def lost(self, blurred: Array) -> Array:
+    def lost(self, blended: Array) -> Array:
         """A cost above every finite W, that still falls towards the sets."""
-        return blurred + (self.span + self.reach)
+        return blended + (self.span + self.reach)
 
     def clearance(self, points: Array) -> Array:
         """V of the largest unsafe set, in cells. Beyond a wall it goes on with its slope in the last cell."""

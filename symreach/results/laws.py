@@ -1,4 +1,4 @@
-"""The control laws. Each scores pairs of inputs at points: the controller wants the least, its opponent the most.
+"""The control laws. Each scores pairs of inputs: the controller wants the least, and its opponent the most.
 
 Inputs have shape (points or 1, count, inputs), and scores (points, controls, disturbances).
 """
@@ -14,33 +14,30 @@ from symreach.results.paths import ROUNDING, Paths
 
 Scores = Callable[[Array, Array], Array]  # Of the controls and the disturbances, at points already given.
 
-_SPLITS = (2, 8, 6)
+_SPLITS = (8, 8)
 _THIN_SPLITS = (*_SPLITS, 8)
 _STOPS = 8  # Places along a path at which to price stopping, where Φ varies.
 # In cells.
 _GRAZE = 0.01
-_BERTH = 0.15  # Kept from the obstacle, because a parabola is not quite the true path.
+_BERTH = 0.1  # Kept from walls and the obstacle, because a parabola is not quite the true path.
 _NEAR_MISS = 1.0
 _FLAT = 0.05  # A rise of V across a cell that says nothing of the way to go.
-# Cells of travel that one cell of either is worth.
-_BERTH_PRICE = 10.0
-_MISS_PRICE = 4.0
-_TIE_PRICE = 1e-6
+# In cells of travel.
+_CROWDING_PRICE = 10.0  # For giving up the whole berth.
+_MISS_PRICE = 4.0  # For each cell by which a thin target is missed.
+_TIE_PRICE = 1e-6  # For each cell from the target.
 
 
 def look_ahead(guide: Guide, points: Array) -> Scores:
     """C + W(F), or C + Φ for a path that stops in the target on the way."""
 
     def scores(controls: Array, disturbances: Array) -> Array:
-        paths, shape = guide.ahead(points, controls, disturbances)
-        parts = paths.within(*guide.walls)
-        paths.cut(parts)
-        toll = _pass_obstacle(guide, paths, parts) if guide.problem.has_obstacle else 0.0
-        met = meet_target(guide, paths)
+        paths, shape = guide.ahead(points, controls, disturbances, guide.reach)
+        parts, toll, met = _follow(guide, paths)
         ends = np.ascontiguousarray(paths.at(1.0)[:-1].T)
         going = guide.reach + guide.cost_to_go(ends)
-        if parts.min() < 1:
-            blocked = guide.reach + guide.lost(guide.blurred(ends)) + guide.span * (1 - parts)
+        if (parts < 1).any():
+            blocked = guide.reach + guide.lost(guide.smooth(ends)) + guide.span * (1 - parts)
             going = np.where(parts < 1, blocked, going)
         if guide.avoid:  # A path that ends safe is only as safe as its closest pass.
             passing = guide.reach + guide.highest + np.maximum(met.least, 0) / guide.plan.speed
@@ -73,7 +70,7 @@ def _with_stops(guide: Guide, paths: Paths, met: Meeting, going: Array) -> Array
     rows = np.flatnonzero(met.entry <= 1)
     if len(rows):
         stops, _ = cheapest_stop(guide, paths, rows, met.entry[rows], _STOPS if guide.may_go_on else 1)
-        going[rows] = np.minimum(stops, going[rows]) if guide.may_go_on else stops
+        going[rows] = np.minimum(stops, going[rows])
     if guide.plan.thin_target and not guide.avoid:
         # No sample may hit so small a target, and W cannot tell which came closest.
         rows = np.flatnonzero((met.entry > 1) & (met.least < _NEAR_MISS) & (met.closest > 0))
@@ -82,19 +79,36 @@ def _with_stops(guide: Guide, paths: Paths, met: Meeting, going: Array) -> Array
     return going
 
 
-def _pass_obstacle(guide: Guide, paths: Paths, parts: Array) -> Array:
-    """Cut the paths, and their `parts`, where they hit the obstacle. Return the price of coming close."""
-    thin = guide.plan.thin_obstacle
-    met = paths.meet(guide.kernels.obstacle, _THIN_SPLITS if thin else _SPLITS, ROUNDING, _GRAZE * thin)
-    clear = np.minimum(met.entry, 1)
-    paths.cut(clear)
-    parts *= clear
-    return _BERTH_PRICE / guide.plan.speed * (_BERTH - met.least.clip(0, _BERTH))
+def _follow(guide: Guide, paths: Paths) -> tuple[Array, Array, Meeting]:
+    """Cut the paths at walls and the obstacle.
+
+    Gives the part of each that is left, its price for coming close, and its meeting with the target.
+    """
+    parts = roomy = paths.within(*guide.inner_walls(_BERTH))
+    if (roomy < 1).any():
+        parts = paths.within(*guide.walls)
+        paths.cut(parts)
+    passed = None
+    if guide.problem.has_obstacle:
+        thin = guide.plan.thin_obstacle
+        passed = paths.meet(
+            guide.kernels.obstacle, _THIN_SPLITS if thin else _SPLITS, ROUNDING, _GRAZE * thin
+        )
+        paths.cut(np.minimum(passed.entry, 1))
+        parts = parts * np.minimum(passed.entry, 1)
+    met = meet_target(guide, paths)
+    # The target may touch a wall or the obstacle, so what lies beyond the entry is free.
+    crowding = np.where(met.entry <= 1, 0, 1 - roomy)
+    if passed is not None:
+        crowding += np.where(
+            (met.entry <= passed.closest) | (parts < 1), 0, np.maximum(1 - passed.least / _BERTH, 0)
+        )
+    return parts, _CROWDING_PRICE / guide.plan.speed * crowding, met
 
 
 def gradient(guide: Guide, points: Array) -> Scores:
     """∇W·f + c."""
-    slopes = _slopes(guide, guide.blurred, points)
+    slopes = _slopes(guide, guide.smooth, points)
 
     def scores(controls: Array, disturbances: Array) -> Array:
         change, cost = _change(guide, points, slopes, controls, disturbances)

@@ -9,6 +9,7 @@ from symreach.contract import Array, Arrays
 from symreach.results import native
 from symreach.results.native import Meeting
 
+Coordinates = Sequence[Array | float] | Array
 Margin = Callable[[Arrays, Sequence[float]], Array]
 
 ROUNDING = 1e-9  # Cells by which a point may pass a boundary and still count as on it.
@@ -23,9 +24,14 @@ class Paths:
 
     @classmethod
     def through(
-        cls, starts: Arrays, middles: Arrays, ends: Arrays, shape: Sequence[int], spacing: Array
+        cls,
+        starts: Coordinates,
+        middles: Coordinates,
+        ends: Coordinates,
+        shape: Sequence[int],
+        spacing: Array,
     ) -> "Paths":
-        """From the displacements at t = 1/2 and t = 1. The arrays broadcast to `shape`, which is flattened."""
+        """From the displacements at t = 1/2 and t = 1. All broadcast to `shape`, which is flattened."""
         terms = np.empty((3, len(starts), *shape))
         for axis, (start, middle, end) in enumerate(zip(starts, middles, ends, strict=True)):
             terms[0, axis], terms[1, axis], terms[2, axis] = start, middle, end

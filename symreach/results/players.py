@@ -69,7 +69,7 @@ class Player:
 
     def random(self, generator: np.random.Generator, count: int) -> Array:
         """Uniform in the ranges or among the values. A draw that breaks the constraint moves onto it."""
-        inputs = generator.uniform(*self._box, (count, len(self.names)))
+        inputs = generator.uniform(self._box[0], self._box[1], (count, len(self.names)))
         for column, axis in enumerate(self.inputs.axes):
             if axis.values:
                 inputs[:, column] = generator.choice(np.array(axis.values, float), count)
@@ -77,7 +77,7 @@ class Player:
 
     @cached_property
     def refinable(self) -> bool:
-        """Whether the best input may lie well between the samples. One evenly sampled input is dense enough."""
+        """Whether the best input may lie well between samples. Those of one plain range are dense enough."""
         return bool(self._free.any()) and len(self.sampler.samples(0)) > 2
 
     def around(self, members: Array) -> Array:

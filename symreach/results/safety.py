@@ -14,6 +14,7 @@ from symreach.results.options import as_amount
 from symreach.results.solved import Solved
 
 _SHARES = np.arange(1, 8) / 8  # Of the way from a safe sample to the desired control.
+_FORESIGHT = 2  # Of the control law's look-ahead. It covers a control that is held for that long.
 _TIE = 1e-6  # Cells.
 
 
@@ -68,7 +69,7 @@ def _kept(guide: Guide, points: Array, controls: Array) -> Array:
     """The margin that each of a point's controls keeps over the look-ahead, against the worst disturbance."""
     replies, kept = guide.opponent.samples, np.empty(controls.shape[:2])
     for rows in guide.batches(len(points), controls.shape[1] * len(replies)):
-        paths, shape = guide.ahead(points[rows], controls[rows], replies[None])
+        paths, shape = guide.ahead(points[rows], controls[rows], replies[None], _FORESIGHT * guide.reach)
         finite = paths.within(*guide.walls)
         paths.cut(finite)
         margins = np.minimum(*(guide.clearance(paths.at(t)[:-1].T) for t in (0.5, 1.0)))

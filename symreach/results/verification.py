@@ -29,15 +29,15 @@ _MOST_DRAWS = 64
 _FINE_ENOUGH = 0.02
 _VERBS = {"reach": "arrive", "avoid": "are hit", "forward": "are reached"}
 _LEGENDS = {
-    "reach": "Claimed states should arrive within the budget. An unclaimed one that does was left out of the set.",
-    "avoid": "Claimed states are unsafe. An unclaimed one that is hit within the budget was wrongly called safe.",
-    "forward": "Claimed states should have a path from the start set. An unclaimed one that has was left out.",
+    "reach": "Claimed states should arrive within the budget. An unclaimed one that does was missed.",
+    "avoid": "Claimed states are unsafe. An unclaimed one that is hit in time was wrongly called safe.",
+    "forward": "Claimed states should be reached within the budget. An unclaimed one that is was missed.",
 }
 
 
 @dataclass(frozen=True)
 class BudgetCheck:
-    """How the states in and out of one budget's set fared. To arrive is to meet the target within the budget."""
+    """How the states in and out of a budget's set fared. To arrive is to meet the target within it."""
 
     budget: float
     claimed: int
@@ -171,8 +171,8 @@ def _draw(
 
 def _check(budget: float, values: Array, costs: Array, error: float | None) -> BudgetCheck:
     claimed, arrived = within(values, budget), within(costs, budget)
-    groups = (claimed, claimed & arrived, ~claimed, ~claimed & arrived)
-    return BudgetCheck(budget, *(int(group.sum()) for group in groups), error)  # type: ignore[call-arg, arg-type]
+    inside, outside = arrived[claimed], arrived[~claimed]
+    return BudgetCheck(budget, len(inside), int(inside.sum()), len(outside), int(outside.sum()), error)
 
 
 def _cells(check: BudgetCheck) -> list[str]:

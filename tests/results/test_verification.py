@@ -1,0 +1,99 @@
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import symreach as sr
+from symreach.errors import QueryError
+from symreach.results.solved import Solved
+
+pytestmark = pytest.mark.filterwarnings("ignore::symreach.SymreachWarning")
+
+x, y = sr.state("x", (-3, 3), points=61), sr.state("y", (-3, 3), points=61)
+u, v = sr.control("u", (-1, 1)), sr.control("v", (-1, 1))
+
+
+def square(speed=1, kind="reach", budgets=(1, 2), **others):
+    box = {"start" if kind == "forward" else "target": (abs(x) <= 0.5) & (abs(y) <= 0.5)}
+    return sr.Model({x: speed * u, y: speed * v}, kind=kind, budgets=budgets, **box, **others)
+
+
+def falling(pull):
+    return sr.Model({x: pull + u}, kind="avoid", target=x >= 2, budgets=[2])
+
+
+def mismatched(believed, true):
+    """The sets of one model, flown on the dynamics of another."""
+    return sr.Solution(Solved(sr.compile(true), sr.solve(believed)._solved.field))
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return sr.solve(square())
+
+
+@pytest.mark.parametrize("kind", ["reach", "forward"])
+def test_the_costs_flown_are_the_true_ones(kind):
+    found = sr.solve(square(kind=kind)).verify(200, coarser=False)
+    true = np.maximum(np.abs(found.states).max(axis=1) - 0.5, 0)
+    np.testing.assert_allclose(found.costs, true, atol=0.03)
+    for check in found.budgets:
+        assert check.claimed + check.unclaimed == 200
+        assert check.claimed_arrived >= 0.97 * check.claimed > 0
+        assert check.unclaimed_arrived <= 2
+
+
+def test_sets_that_are_too_large_or_too_small_are_found_out():
+    large = mismatched(square(1), square(0.5)).verify(200, coarser=False).budgets[-1]
+    assert large.claimed_arrived < 0.6 * large.claimed
+    small = mismatched(square(0.5), square(1)).verify(200, coarser=False).budgets[-1]
+    assert small.unclaimed_arrived > 0.4 * small.unclaimed
+
+
+def test_states_wrongly_called_safe_are_found_out():
+    sound = sr.solve(falling(1.5)).verify(200, coarser=False).budgets[0]
+    assert (sound.claimed_arrived, sound.unclaimed_arrived) == (sound.claimed, 0)
+    unsound = mismatched(falling(1.5), falling(2)).verify(200, coarser=False)
+    assert unsound.budgets[0].unclaimed_arrived > 20
+    assert "wrongly called safe" in unsound.summary()
+
+
+def test_a_slice_is_held_and_a_seed_repeats(solution):
+    found = solution.verify(50, at={"y": "1/2"}, seed=3, coarser=False)
+    assert found.at == {"y": 0.5} and (found.states[:, 1] == 0.5).all()
+    np.testing.assert_array_equal(
+        solution.verify(50, at={"y": 0.5}, seed=3, coarser=False).costs, found.costs
+    )
+    assert "at y = 0.5" in found.summary() and "grid error" not in found.summary()
+
+
+def test_a_small_set_gets_its_share_of_the_states():
+    assert sr.solve(square(budgets=[0.2])).verify(100, coarser=False).budgets[0].claimed >= 24
+
+
+def test_the_grid_error_falls_with_the_spacing():
+    rough, fine = (sr.solve(sr.load("polynomial_2d"), points=points).verify(1) for points in (31, 201))
+    assert rough.grid_error > 0.02 > fine.grid_error > 0
+    assert "refine" in rough.advice and "change little" in fine.advice
+    assert fine.coarser_points == (101, 101)
+
+
+def test_a_coarser_solve_that_fails_is_reported():
+    found = sr.solve(square(), points=5).verify(10)
+    assert found.grid_error is None and "too few points" in found.advice
+
+
+def test_the_dictionary_is_strict_json():
+    found = sr.solve(square(budgets=[1, math.inf])).verify(20)
+    data = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert [check["budget"] for check in data["budgets"]] == [1, "inf"]
+    assert data["budgets"][1]["claimed_arrived"] == 20
+    assert replace(found, advice="").summary().count("\n") == 4
+
+
+@pytest.mark.parametrize("arguments", [{"count": 0}, {"count": 1.5}, {"seed": "a"}, {"at": {"z": 0}}])
+def test_bad_arguments_are_refused(solution, arguments):
+    with pytest.raises(QueryError):
+        solution.verify(**arguments)
