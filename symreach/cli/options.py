@@ -51,6 +51,22 @@ picture_options = stacked(
 progress_option = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar. [default: on a terminal]"
 )
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Solve on a Dask cluster, as in tcp://127.0.0.1:8786."
+)
+checkpoint_options = stacked(
+    click.option("--resume", is_flag=True, help="Continue from the checkpoint of an interrupted solve."),
+    click.option(
+        "--checkpoint", metavar="FILE", help="Where to save the state. [default: RESULT.checkpoint]"
+    ),
+    click.option(
+        "--checkpoint-interval",
+        type=NUMBER,
+        metavar="SECONDS",
+        help="Time between checkpoints. [default: 30]",
+    ),
+    click.option("--no-checkpoint", is_flag=True, help="Save no checkpoints."),
+)
 
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "method": {"metavar": "front|recursion", "help": "The method. [default: front]"},

@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symreach.cli.frame import Command
-from symreach.cli.options import at_option, json_option, model_options, picture_options, progress_option
-from symreach.cli.output import answer, cell, facts
+from symreach.cli.options import (
+    at_option,
+    checkpoint_options,
+    json_option,
+    model_options,
+    picture_options,
+    progress_option,
+    scheduler_option,
+)
+from symreach.cli.output import answer, cell, facts, remark
 from symreach.cli.pictures import Slice, picture_path, try_drawing
 from symreach.cli.sources import Changes, check_slice, open_model, output_path, solve_model, stem
 from symreach.cli.summary import Record, describe, plan_record, solved_record, volume_table
@@ -30,6 +38,8 @@ _EXPORTS = (".mat", ".npz", ".npy", ".csv", ".obj", ".ply", ".stl")
 @model_options
 @picture_options
 @at_option
+@checkpoint_options
+@scheduler_option
 @progress_option
 @json_option
 def solve(
@@ -39,6 +49,11 @@ def solve(
     picture: str | None,
     no_picture: bool,
     at: Slice,
+    resume: bool,
+    checkpoint: str | None,
+    checkpoint_interval: float | None,
+    no_checkpoint: bool,
+    scheduler: str | None,
     progress: bool | None,
     as_json: bool,
 ) -> None:
@@ -50,21 +65,37 @@ def solve(
     check_slice(loaded, at)
     result = _result_path(f"{stem(model)}.nc" if output is None else output, model)
     drawn = picture_path(picture, no_picture, result.with_suffix(".png"), model, result)
-    solved, record = solve_and_save(loaded, changes, result, progress=progress)
-    record["picture"] = try_drawing(lambda: _draw(solved, at), drawn)
+    saving: dict[str, Any] = {"resume": resume, "checkpoint_interval": checkpoint_interval}
+    if not no_checkpoint:
+        default = f"{result}.checkpoint"
+        saving["checkpoint"] = output_path(
+            default if checkpoint is None else checkpoint, model, result, drawn
+        )
+    elif resume or checkpoint is not None or checkpoint_interval is not None:
+        raise click.UsageError("--no-checkpoint contradicts --resume and the other checkpoint options.")
+    solved, record = solve_and_save(loaded, changes, result, progress=progress, client=scheduler, **saving)
+    record["picture"] = solved and try_drawing(lambda: _draw(solved, at), drawn)
     written = {"Solved in": f"{record['seconds']:.2f} s", "Result": result, "Picture": record["picture"]}
     answer(as_json, record, describe(record), volume_table(record), facts(written))
 
 
-def solve_and_save(model: Model, changes: Changes, path: Path, **arguments: Any) -> tuple[Solved, Record]:
-    """One solve of `solve` or `sweep`, and what to say of it. The `arguments` go to `symreach.solve`."""
-    from symreach import files
+def solve_and_save(
+    model: Model, changes: Changes, path: Path, **arguments: Any
+) -> tuple[Solved | None, Record]:
+    """One solve of `solve` or `sweep`, and what to say of it. The `arguments` go to `symreach.solve`.
 
+    The solution is None if a cluster has written more than fits in this process.
+    """
     start = perf_counter()
-    solved = solve_model(model, changes, **arguments)
+    solved = solve_model(model, changes, output=path, **arguments)
     seconds = perf_counter() - start
-    files.save(solved, path)
-    return solved, solved_record(solved) | {"seconds": seconds, "result": path}
+    record = solved_record(solved) | {"seconds": seconds, "result": path}
+    if solved.field.values.size:
+        return solved, record
+    remark(
+        f"Warning: {path} is written, but is too large to read here, so it gets no volumes and no picture."
+    )
+    return None, record
 
 
 def _draw(solved: Solved, at: Slice) -> Any:
@@ -92,7 +123,7 @@ def check(model: str, changes: Changes, as_json: bool) -> None:
 
     MODEL is a TOML file, or the name of a bundled model.
     """
-    from symreach.api import prepare
+    from symreach.running.driver import prepare
     from symreach.solver.resources import estimate, format_bytes
 
     job = prepare(open_model(model, changes), changes.keep_history)

@@ -65,10 +65,14 @@ def changed(model: Model, changes: Changes) -> Model:
 
 
 def solve_model(model: Model, changes: Changes, **arguments: Any) -> Solved:
-    """Every solve of the command line passes here. The `arguments` go to `symreach.solve`."""
-    from symreach import solve
+    """Every solve of the command line passes here. The `arguments` go to `symreach.solve`.
 
-    return solve(model, keep_history=changes.keep_history, **arguments)._solved
+    A cluster's result comes without its arrays if they do not fit in this process.
+    """
+    from symreach import solve
+    from symreach.running.stored import as_much_as_fits
+
+    return as_much_as_fits(solve(model, keep_history=changes.keep_history, **arguments))
 
 
 class Source:

@@ -54,9 +54,9 @@ def plan_record(compiled: CompiledModel, plan: Plan) -> Record:
 def solved_record(solved: Solved) -> Record:
     from symreach.results import Solution
 
-    solution, limit = Solution(solved), solved.field.limit
+    solution, limit, whole = Solution(solved), solved.field.limit, solved.field.values.size > 0
     # An infinite budget that did not converge is answered as far as the solve got, and a warning says so.
-    volumes = [solution.volume(min(budget, limit)) for budget in solution.budgets]
+    volumes = [solution.volume(min(budget, limit)) if whole else None for budget in solution.budgets]
     record = {"settings": solution.settings, "volumes": volumes, "limit": limit}
     return model_record(solved.compiled) | record | {"warnings": solution.warnings}
 

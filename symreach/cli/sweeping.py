@@ -13,7 +13,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symreach.cli.frame import Command
-from symreach.cli.options import at_option, json_option, model_options, picture_options, progress_option
+from symreach.cli.options import (
+    at_option,
+    json_option,
+    model_options,
+    picture_options,
+    progress_option,
+    scheduler_option,
+)
 from symreach.cli.output import answer, cell, facts, remark, table
 from symreach.cli.pictures import Slice, picture_path, try_drawing
 from symreach.cli.solving import solve_and_save
@@ -25,6 +32,7 @@ from symreach.files.atomic import as_path
 if TYPE_CHECKING:
     from symreach.model import Model
     from symreach.results.solved import Solved
+    from symreach.running.machine import Machine
 
 _MOST_MEMBERS = 1000
 _MOST_PANELS = 25
@@ -36,6 +44,7 @@ _MOST_PANELS = 25
 @model_options
 @picture_options
 @at_option
+@scheduler_option
 @progress_option
 @json_option
 def sweep(
@@ -45,6 +54,7 @@ def sweep(
     picture: str | None,
     no_picture: bool,
     at: Slice,
+    scheduler: str | None,
     progress: bool | None,
     as_json: bool,
 ) -> None:
@@ -52,10 +62,13 @@ def sweep(
 
     Give the values as in --set gamma=0,0.1,0.2. Several --set options give every combination.
     """
+    from symreach.running.cluster import open_machine
+
     base = open_model(model, Changes())
     check_slice(base, at)
     varied = [name for name, values in changes.parameters.items() if len(values) > 1] or [*changes.parameters]
-    members = _members(base, changes, varied)
+    with open_machine(scheduler, gathers=False) as machine:
+        members = _members(base, changes, varied, machine)
     folder, name = _folder(output), stem(model)
     paths = [output_path(folder / f"{name}_{_file_label(label)}.nc", model) for label in members]
     drawn = picture_path(picture, no_picture, folder / f"{name}_sweep.png", model, *paths)
@@ -65,18 +78,18 @@ def sweep(
     for number, ((label, member), path) in enumerate(zip(members.items(), paths, strict=True), 1):
         remark(f"Solving {number} of {len(members)}: {label}")
         with _naming(label):
-            solved, record = solve_and_save(member, changes, path, progress=progress)
+            solved, record = solve_and_save(member, changes, path, progress=progress, client=scheduler)
         records.append(record)
-        if drawn and number <= _MOST_PANELS:
+        if drawn and solved and number <= _MOST_PANELS:
             shown[label] = solved
-    drawn = try_drawing(lambda: _draw(shown, at), drawn)
+    drawn = try_drawing(lambda: _draw(shown, at), drawn if shown else None)
     family = {"varied": varied, "members": records, "picture": drawn}
     answer(as_json, family, _table(records, varied), facts({"Picture": drawn}))
 
 
-def _members(base: Model, changes: Changes, varied: Sequence[str]) -> dict[str, Model]:
+def _members(base: Model, changes: Changes, varied: Sequence[str], machine: Machine) -> dict[str, Model]:
     """By label. Each is compiled and planned, so that none fails after others have taken their time."""
-    from symreach.api import prepare
+    from symreach.running.driver import prepare
 
     if not varied:
         hint = f"This model's parameters are {', '.join(base.parameters)}."
@@ -89,7 +102,7 @@ def _members(base: Model, changes: Changes, varied: Sequence[str]) -> dict[str, 
         given = dict(zip(changes.parameters, values, strict=True))
         with _naming(", ".join(f"{name} = {given[name]}" for name in varied)):
             member = changed(base, replace(changes, parameters={name: [given[name]] for name in given}))
-            prepare(member, changes.keep_history)
+            prepare(member, changes.keep_history, machine)
         members[tuple(member.parameters[name] for name in varied)] = member
     digits = next(
         digits

@@ -2,13 +2,13 @@
 
 import errno
 import os
-import secrets
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from symreach.errors import FileError
+from symreach.files.litter import in_use, remove_litter, scratch_name
 
 FilePath = str | os.PathLike[str]
 
@@ -25,10 +25,12 @@ def as_path(path: FilePath) -> Path:
 
 
 def check_writable(path: FilePath) -> Path:
-    """Refuse a path that cannot be written, before any work is spent on its content."""
+    """Refuse a path that cannot be written, before any work is spent on it. Clear what a kill left there."""
     target = as_path(path)
     with _reporting(target):
-        _create_beside(_destination(path)).unlink()
+        destination = _destination(path)
+        remove_litter(destination)
+        _create_beside(destination).unlink(missing_ok=True)
     return target
 
 
@@ -42,12 +44,13 @@ def atomic_path(path: FilePath) -> Iterator[Path]:
         destination = _destination(path)
         scratch = _create_beside(destination, as_path(path).suffix)
         try:
-            yield scratch
-            with scratch.open("rb+") as file:
-                os.fsync(file.fileno())
-            with suppress(OSError):
-                scratch.chmod(stat.S_IMODE(destination.stat().st_mode))
-            scratch.replace(destination)
+            with in_use(scratch):
+                yield scratch
+                with scratch.open("rb+") as file:
+                    os.fsync(file.fileno())
+                with suppress(OSError):
+                    scratch.chmod(stat.S_IMODE(destination.stat().st_mode))
+                scratch.replace(destination)
         finally:
             scratch.unlink(missing_ok=True)
     _sync_folder(destination.parent)
@@ -72,7 +75,7 @@ def _destination(path: FilePath) -> Path:
 
 def _create_beside(destination: Path, suffix: str = "") -> Path:
     # tempfile would give mode 0600, where users expect what their umask allows.
-    scratch = destination.with_name(f".{destination.stem[:40]}.{secrets.token_hex(4)}.part{suffix[:16]}")
+    scratch = scratch_name(destination, suffix)
     scratch.touch(exist_ok=False)
     return scratch
 

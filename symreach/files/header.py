@@ -13,6 +13,7 @@ import sympy as sp
 
 from symreach.compiler import CompiledModel
 from symreach.compiler.bounds import Bound, Bounds
+from symreach.compiler.problem import Translation
 from symreach.contract import Axis
 from symreach.model import Model
 from symreach.model.printer import print_formula
@@ -85,6 +86,29 @@ def read_header(text: str, model: Model) -> Header:
     require(running.value > 0 and header.bounds.horizon > 0, "λ or the horizon is not positive")
     require(sorted(header.layer_budgets) == list(header.layer_budgets), "its layers are out of order")
     return header
+
+
+def compile_with_header(model: Model, header: Header) -> CompiledModel:
+    """The bounds are not derived again, and no default of this version replaces what the file says."""
+    axes, count = header.grid.axes, len(model.states)
+    require(len(axes) == count + (model.system.time is not None), "its grid does not fit its model")
+    points = [axis.points for axis in axes[:count]]
+    if points != [state.points for state in model.states]:
+        model = model.replace(points=points)
+    compiled = CompiledModel(model, Translation(model.system, header.bounds))
+    if len(axes) > count and not _same_axis(compiled.problem.axes[-1], axes[-1]):
+        latest_start = max(0.0, axes[-1].upper - header.bounds.horizon)
+        model = model.replace(solver={"time_points": axes[-1].points, "latest_start": latest_start})
+        compiled = CompiledModel(model, Translation(model.system, header.bounds))
+    states = [Axis(state.name, *state.range, state.points, state.periodic) for state in model.states]
+    require(all(map(_same_axis, states, axes)), "its grid does not fit its model")
+    return compiled
+
+
+def _same_axis(one: Axis, other: Axis) -> bool:
+    slack = 1e-6 * other.spacing
+    ends_agree = abs(one.lower - other.lower) <= slack and abs(one.upper - other.upper) <= slack
+    return ends_agree and (one.name, one.points, one.periodic) == (other.name, other.points, other.periodic)
 
 
 def _plain(number: float) -> float | str:

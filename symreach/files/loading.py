@@ -9,13 +9,11 @@ import h5py
 import numpy as np
 from numpy.typing import DTypeLike
 
-from symreach.compiler import CompiledModel
-from symreach.compiler.problem import Translation
-from symreach.contract import Array, Axis
+from symreach.contract import Array
 from symreach.errors import FileError, ModelError, suggestion
 from symreach.files import layout
 from symreach.files.atomic import FilePath, as_path
-from symreach.files.header import DamageError, Header, read_header, require
+from symreach.files.header import DamageError, Header, compile_with_header, read_header, require
 from symreach.model import Model, loads
 from symreach.results.solved import Solved
 from symreach.solver.field import Field, Layer
@@ -33,7 +31,7 @@ def load(path: FilePath) -> Solved:
         with h5py.File(path, "r", locking=False) as file:
             _check_format(path, file)
             model, header, field = _read(path, file)
-        return Solved(_compiled(model, header), field)
+        return Solved(compile_with_header(model, header), field)
     except (DamageError, ModelError) as error:
         reason = str(error).partition("\n")[0]
     # These are how h5py reports what HDF5 finds.
@@ -152,26 +150,3 @@ def _layers(header: Header, indices: Array, nodes: Array, margins: Array) -> tup
     )
     require(all((np.diff(layer.nodes) > 0).all() for layer in layers), "a layer's nodes are out of order")
     return layers
-
-
-def _compiled(model: Model, header: Header) -> CompiledModel:
-    """The bounds are not derived again, and no default of this version replaces what the file says."""
-    axes, count = header.grid.axes, len(model.states)
-    require(len(axes) == count + (model.system.time is not None), "its grid does not fit its model")
-    points = [axis.points for axis in axes[:count]]
-    if points != [state.points for state in model.states]:
-        model = model.replace(points=points)
-    compiled = CompiledModel(model, Translation(model.system, header.bounds))
-    if len(axes) > count and not _same_axis(compiled.problem.axes[-1], axes[-1]):
-        latest_start = max(0.0, axes[-1].upper - header.bounds.horizon)
-        model = model.replace(solver={"time_points": axes[-1].points, "latest_start": latest_start})
-        compiled = CompiledModel(model, Translation(model.system, header.bounds))
-    states = [Axis(state.name, *state.range, state.points, state.periodic) for state in model.states]
-    require(all(map(_same_axis, states, axes)), "its grid does not fit its model")
-    return compiled
-
-
-def _same_axis(one: Axis, other: Axis) -> bool:
-    slack = 1e-6 * other.spacing
-    ends_agree = abs(one.lower - other.lower) <= slack and abs(one.upper - other.upper) <= slack
-    return ends_agree and (one.name, one.points, one.periodic) == (other.name, other.points, other.periodic)

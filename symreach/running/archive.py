@@ -21,7 +21,7 @@ from symreach.compiler import CompiledModel
 from symreach.contract import Array
 from symreach.errors import FileError, ModelError
 from symreach.files.atomic import atomic_path
-from symreach.files.header import DamageError, Header, read_header, require, write_header
+from symreach.files.header import DamageError, Header, compile_with_header, read_header, require, write_header
 from symreach.model import Model, loads
 from symreach.running.machine import Job
 from symreach.solver.field import Field, Layer
@@ -88,10 +88,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 def compile_as_stored(checkpoint: Checkpoint, model: Model) -> CompiledModel:
     """The same model as the checkpoint's, with the bounds and the grid that were used for it."""
-    from symreach.files.loading import _compiled
-
     with _opened(checkpoint.path):
-        return _compiled(model, checkpoint.header)
+        return compile_with_header(model, checkpoint.header)
 
 
 def read_pieces(checkpoint: Checkpoint) -> Iterator[State]:

@@ -1,5 +1,6 @@
 """On a real cluster of processes, on loopback."""
 
+import json
 import os
 import pickle
 import signal
@@ -10,16 +11,18 @@ import time
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from dask.sizeof import sizeof
 from distributed import Client, LocalCluster
 
 import symreach as sr
+from symreach.cli import main
 from symreach.errors import FileError, SolveError
 from symreach.running.cluster import connection, tasks, workers
 from symreach.running.cluster.slabs import sources, split_rows
 from symreach.running.driver import prepare
 from symreach.solver.tables import Tabulator
-from tests.closed_forms import CASES, make
+from tests.closed_forms import CASES, LINE, make
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::symreach.SymreachWarning"),
@@ -141,6 +144,25 @@ def test_a_worker_with_another_version_is_named(client, monkeypatch):
     monkeypatch.setattr(workers, "__version__", "99")
     with pytest.raises(SolveError, match=f"needs symreach 99.*has symreach {sr.__version__}"):
         sr.solve(pendulum(), client=client)
+
+
+@pytest.mark.parametrize("fits", [True, False])
+@pytest.mark.parametrize("command", ["solve --set price=2", "sweep --set price=1,2"])
+def test_the_command_line_on_a_cluster(client, tmp_path, monkeypatch, command, fits):
+    monkeypatch.chdir(tmp_path)
+    inputs = "[controls]\nu = { range = [-1, 1] }\n[parameters]\nprice = 1"
+    model = make(LINE, {"x": "u"}, "abs(x) <= 0.5", [1], inputs, cost='running = "price"')
+    (tmp_path / "line.toml").write_text(model.to_toml())
+    if not fits:
+        monkeypatch.setattr("symreach.running.stored.available_memory", lambda: 100)
+    words = [*command.split(), "line.toml", "--steps", "3", "--scheduler", client.scheduler.address, "--json"]
+    ended = CliRunner().invoke(main, words, catch_exceptions=False)
+    record = json.loads(ended.stdout)
+    last = record.get("members", [record])[-1]
+    assert last["running_bound"]["value"] == 2
+    assert sr.load_solution(last["result"]).volume(1) == pytest.approx(2, abs=0.02)
+    assert last["volumes"] == [pytest.approx(2, abs=0.02) if fits else None]
+    assert (record["picture"] is not None, "too large to read" not in ended.stderr) == (fits, fits)
 
 
 def test_a_killed_worker_changes_nothing(client, same, after_step):
