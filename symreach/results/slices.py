@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from symreach.contract import Array, Arrays, Axis
 from symreach.errors import QueryError, suggestion
 from symreach.results.solved import Solved
+from symreach.solver.answers import least_costs
 
 Reading = Callable[[Array], Array]  # A number for each row of coordinates along the shown axes.
 At = Mapping[str, float | str] | None
@@ -39,7 +40,13 @@ class Slice:
     @cached_property
     def values(self) -> Reading:
         """W as `Solution.value` gives it, or its least along the projected axes."""
-        return self._least(self.solved.reader.values, lambda: self.solved.field.values)
+        reader, clock = self.solved.reader, len(self.solved.axes)
+        if self.solved.model.kind == "forward" and clock in (*self.shown, *self.held):
+            return self._least(reader.values, lambda: reader.field.values)
+        read = partial(least_costs, reader)
+        if self.projected == (clock,):  # `least_costs` searches the arrival times itself.
+            return lambda points: read(self.rows(points))
+        return self._least(read, lambda: reader.field.values)
 
     def target(self, spacing: Iterable[float]) -> Reading:
         """The target's margin, in steps of `spacing` along the shown axes. A projection shows its shadow."""
@@ -60,7 +67,7 @@ class Slice:
 
     def rows(self, points: Array) -> Array:
         """Points on the solver's grid. The columns of projected axes are left to be filled."""
-        rows = np.empty((len(points), self.solved.field.grid.ndim))
+        rows = np.zeros((len(points), self.solved.field.grid.ndim))
         rows[:, self.shown], rows[:, list(self.held)] = points, list(self.held.values())
         return rows
 
@@ -171,7 +178,8 @@ def _through_target(solved: Solved, held: Mapping[int, float], rest: list[int]) 
 def _middle_of_lowest(line: Array, profile: Array) -> float:
     lowest = np.flatnonzero(np.broadcast_to(profile <= profile.min() + _ROUNDING, len(line)))
     longest_run = max(np.split(lowest, np.flatnonzero(np.diff(lowest) > 1) + 1), key=len)
-    return float(line[longest_run[[0, -1]]].mean())
+    middle = float(line[longest_run[[0, -1]]].mean())
+    return middle if abs(middle) > 1e-12 * np.ptp(line) else 0.0  # A title would show the rounding error.
 
 
 def _nodes_around(axis: Axis, values: Array) -> Arrays:

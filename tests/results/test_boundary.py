@@ -71,6 +71,14 @@ def test_a_slice_leaves_the_other_states_free(cube):
         boundary(cube._solved, 2)
 
 
+def test_a_forward_set_with_time_takes_in_every_arrival_time():
+    rate = sr.control("u", (-1, 1)) + sr.time()
+    model = sr.Model(
+        {sr.state("x", (-2, 2), points=81): rate}, kind="forward", start="abs(x) <= 0.2", budgets=1
+    )
+    np.testing.assert_allclose(boundary(sr.solve(model)._solved, 1).vertices[:, 0], [-0.7, 1.7], atol=0.03)
+
+
 def test_the_default_slice_passes_through_the_target(cube):
     assert choose_slice(cube._solved).held == {2: pytest.approx(1.2)}
     assert choose_slice(cube._solved, axes=["z", "x"]).held == {1: 0}
