@@ -9,7 +9,7 @@ from symreach.results import laws
 from symreach.results.arguments import as_budget
 from symreach.results.guide import Guide, guide_of
 from symreach.results.solved import Solved
-from symreach.solver.reading import Reader
+from symreach.solver.answers import least_costs
 
 _LAWS = ("lookahead", "gradient", "history")
 _MOST_PAIRS = 128  # Of inputs, tried in full. Beyond this the players answer each other in turns.
@@ -22,7 +22,7 @@ def control(solved: Solved, states: ArrayLike, time: ArrayLike, law: str, budget
     if budget is not None and law != "history":
         raise QueryError(f'Only law="history" depends on the budget. Leave it out for law="{law}".')
     points, single = solved.points(states, time)
-    points, values = departures(guide.reader, points, guide.forward)
+    points, values = departures(guide, points), least_costs(guide.reader, points)
     budgets = values if budget is None else np.full(len(points), as_budget(budget, solved.field.limit))
     answered = solved.reader.in_domain(points) if guide.avoid else np.isfinite(values) & (values <= budgets)
     controls = np.full((len(points), len(guide.controller.names)), np.nan)
@@ -38,17 +38,14 @@ def check_law(guide: Guide, law: object) -> None:
         raise QueryError('law="history" reads V at every step. Solve again with keep_history=True.')
 
 
-def departures(reader: Reader, points: Array, forward: bool, later: int = 0) -> tuple[Array, Array]:
-    """The points at which flights begin, and W there.
-
-    A forward model's path is traced back from the clock's node of least W, or from the `later`-th best.
-    """
-    if not (forward and reader.problem.clocked):
-        return points, reader.values(points)
-    clock = reader.grid.nodes[-1]
-    values = np.array([reader.values(np.insert(points[:, :-1], points.shape[1] - 1, t, 1)) for t in clock])
-    best = np.argsort(values, axis=0, kind="stable")[min(later, len(clock) - 1)]
-    return np.column_stack([points[:, :-1], clock[best]]), values[best, np.arange(len(points))]
+def departures(guide: Guide, points: Array, rank: int = 0) -> Array:
+    """Where flights begin. A forward path is traced back from the clock's node of least W, or the next."""
+    if not (guide.forward and guide.problem.clocked):
+        return points
+    clock, states = guide.grid.nodes[-1], points[:, :-1]
+    values = [guide.reader.values(np.insert(states, states.shape[1], time, axis=1)) for time in clock]
+    best = np.argsort(values, axis=0, kind="stable")[min(rank, len(clock) - 1)]
+    return np.column_stack([states, clock[best]])
 
 
 def best_controls(guide: Guide, points: Array, law: str, budgets: Array) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 
 from symreach.contract import Array, Axis
 from symreach.errors import SolveError
-from symreach.results.control import departures
 from symreach.results.solved import Solved
+from symreach.solver.answers import least_costs
 from symreach.solver.grid import Grid, even_points
 from symreach.solver.march import march
 from symreach.solver.planning import make_plan
@@ -36,7 +36,7 @@ def set_differences(solved: Solved, coarse: Reader, time: float) -> list[float |
     count = _MOST_READS // grid.shape[-1] if forward and solved.problem.clocked else _SAMPLES
     points = grid.lower + even_points(count, grid.ndim) * (grid.upper - grid.lower)
     points[:, len(solved.axes) :] = time
-    values = [departures(reader, points, forward)[1] for reader in (solved.reader, coarse)]
+    values = [least_costs(reader, points) for reader in (solved.reader, coarse)]
     sets = ([within(each, budget) for each in values] for budget in solved.model.budgets)
     return [
         float((fine != rough).sum() / max(fine.sum(), rough.sum())) if (fine | rough).any() else None

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from symreach.contract import Array
+from symreach.results.distances import cells_from, cliffs
 from symreach.results.paths import ROUNDING, Paths
 from symreach.results.players import Player
 from symreach.results.solved import Solved
-from symreach.solver.grid import Grid
 
 # Times the square root of an axis's points. A longer look blurs a switch, and a shorter one sees W's noise.
 _CELLS_AHEAD = 0.3
@@ -52,9 +52,10 @@ class Guide:
     def reach(self) -> float:
         """The cost over which the control law looks ahead."""
         plan, points = self.plan, self.grid.size ** (1 / self.grid.ndim)
-        cells = max(min(plan.step * plan.speed, _CELLS_AHEAD * math.sqrt(points)), _FEWEST_CELLS_AHEAD)
+        step = plan.step * plan.speed if plan.method == "front" else math.inf
+        cells = max(min(step, _CELLS_AHEAD * math.sqrt(points)), _FEWEST_CELLS_AHEAD)
         if plan.thin_target:  # W is coarse within a step of it, so the target itself must come into view.
-            cells = max(cells, plan.step * plan.speed)
+            cells = max(cells, step)
         return min(cells / plan.speed, self.span / 3)
 
     @cached_property
@@ -149,6 +150,10 @@ class Guide:
             distance = np.abs(beyond / self.spacing[: beyond.shape[1]]).max(axis=1)
             inner[:, : beyond.shape[1]] -= beyond / distance[:, None]
             margins[outside] += distance * (margins[outside] - self.reader.margins(inner, layer))
+        if self._from_cliffs is not None:
+            # V says nothing of how near a jump is, and the jump may lie anywhere in its cell.
+            cells = self.reader.multilinear(self._from_cliffs, held)
+            margins = np.minimum(margins, np.maximum(cells - 1, cells / 4))
         return margins.clip(-self.plan.depth, self.plan.band)
 
     @cached_property
@@ -157,9 +162,14 @@ class Guide:
         return self.grid.lower - slack, self.grid.upper + slack
 
     @cached_property
+    def _from_cliffs(self) -> Array | None:
+        nodes = cliffs(self.field)
+        return cells_from(self.grid, nodes) if nodes.any() else None
+
+    @cached_property
     def _filled(self) -> Array:
         known = self.field.values <= self.highest
-        filled = _cells_from(self.grid, known)
+        filled = cells_from(self.grid, known)
         filled /= self.plan.speed
         filled += self.highest
         np.copyto(filled, self.field.values, where=known)
@@ -170,17 +180,6 @@ def spread(points: Array, controls: Array, disturbances: Array) -> tuple[list[Ar
     """A kernel's arguments, which broadcast to (points, controls, disturbances)."""
     inputs = [*controls.transpose(2, 0, 1)[..., None], *disturbances.transpose(2, 0, 1)[:, :, None]]
     return list(points.T[..., None, None]), inputs
-
-
-def _cells_from(grid: Grid, inside: Array) -> Array:
-    """The city-block distance from each node to the nearest one inside."""
-    distances = np.where(inside, np.float32(0), np.float32(sum(grid.shape)))
-    for axis, periodic in enumerate(grid.periodic):
-        lines = np.moveaxis(distances, axis, 0)
-        for order in (lines, lines[::-1]):
-            for index in [*range(1, len(order)), *range(len(order) * periodic)]:
-                order[index] = np.minimum(order[index], order[index - 1] + 1)
-    return distances
 
 
 _guides: WeakKeyDictionary[Solved, Guide] = WeakKeyDictionary()

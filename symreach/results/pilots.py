@@ -13,10 +13,15 @@ from symreach.results.guide import Guide
 Controller = Callable[[Array, Array, Array], Array]  # Of the points, their times and their budgets left.
 Opponent = Callable[[Array, Array, Array], Array]  # Of the points, their times and their controls.
 
-# A forward model with time is tried from these of a state's clock nodes, ranked by W, until a path is found.
-# The best node is often the very first at which the state can be reached, which leaves no room for error.
-ARRIVALS = (0, 1, 2, 4, 8)
 _OVERRUN = 1.5  # A flight to the target may spend this many times the most that the solution knows of.
+
+
+def arrival_ranks(guide: Guide) -> tuple[int, ...]:
+    """The clock nodes, ranked by W, from which a forward model with time is tried until a path is found.
+
+    The best is often the very first at which the state can be reached, which leaves no room for error.
+    """
+    return (0, 1, 2, 4, 8) if guide.forward and guide.problem.clocked else (0,)
 
 
 def by_law(guide: Guide, law: str) -> Controller:

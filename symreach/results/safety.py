@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from symreach.contract import Array
 from symreach.errors import QueryError
 from symreach.results.arguments import as_rows
+from symreach.results.grid_error import within
 from symreach.results.guide import Guide, guide_of
 from symreach.results.laws import look_ahead, meet_target
 from symreach.results.options import as_amount
 from symreach.results.solved import Solved
+from symreach.solver.answers import least_costs
 
 _SHARES = np.arange(1, 8) / 8  # Of the way from a safe sample to the desired control.
 _FORESIGHT = 2  # Of the control law's look-ahead. It covers a control that is held for that long.
@@ -22,6 +24,10 @@ def safety_margin(solved: Solved, states: ArrayLike, time: ArrayLike) -> Any:
     guide = _avoiding(solved, "safety_margin")
     points, single = solved.points(states, time)
     margins = np.minimum(guide.clearance(points), guide.kernels.target(list(points.T), guide.grid.spacing))
+    inside = np.flatnonzero(guide.reader.in_domain(points))
+    unsafe = within(least_costs(guide.reader, points[inside]), solved.model.budgets[-1])
+    # Within a cell of a jump, `contains` knows better than V.
+    margins[inside] = np.where(unsafe, np.minimum(margins[inside], 0), np.maximum(margins[inside], _TIE))
     return float(margins[0]) if single else margins
 
 

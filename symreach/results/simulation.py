@@ -18,6 +18,7 @@ from symreach.results.flight import End, Fleet, Log, Orders
 from symreach.results.guide import Guide, guide_of
 from symreach.results.options import as_amount, as_count
 from symreach.results.solved import Solved
+from symreach.solver.answers import least_costs
 
 _MOST_UPDATES = 1_000_000
 _OUTCOMES = {
@@ -75,11 +76,11 @@ def simulate(
     controller = pilots.by_law(guide, law) if control is None else _own_control(guide, control, start)
     orders = pilots.orders_for(guide, controller, _opponent(guide, disturbance, start, seed))
     orders = _timed(guide, replace(orders, may_go_on=control is None), duration, dt)
-    for later in pilots.ARRIVALS if guide.forward and guide.problem.clocked else (0,):
-        departure, values = departures(guide.reader, points, guide.forward, later)
-        if math.isinf(values[0]) and control is None and not guide.avoid:
-            return _refusal(guide, points, start)
-        trajectory = _fly(guide, departure, values, orders, start)
+    values = least_costs(guide.reader, points)
+    if math.isinf(values[0]) and control is None and not guide.avoid:
+        return _refusal(guide, points, start)
+    for rank in pilots.arrival_ranks(guide):
+        trajectory = _fly(guide, departures(guide, points, rank), values, orders, start)
         if trajectory.reached:
             break
     return trajectory

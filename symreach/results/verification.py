@@ -19,6 +19,7 @@ from symreach.results.grid_error import coarser_reader, set_differences, within
 from symreach.results.guide import Guide, guide_of
 from symreach.results.options import as_count
 from symreach.results.solved import Solved
+from symreach.solver.answers import least_costs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,11 +139,10 @@ def verify(
 def fly_all(guide: Guide, points: Array) -> Array:
     """The cost flown from each point, with a best effort also from those that no set claims."""
     orders = pilots.orders_for(guide, pilots.by_law(guide, "lookahead"), pilots.worst_case(guide))
-    costs = np.full(len(points), np.inf)
-    for later in pilots.ARRIVALS if guide.forward and guide.problem.clocked else (0,):
+    values, costs = least_costs(guide.reader, points), np.full(len(points), np.inf)
+    for rank in pilots.arrival_ranks(guide):
         rows = np.flatnonzero(np.isinf(costs))
-        starts, values = departures(guide.reader, points[rows], guide.forward, later)
-        costs[rows] = Fleet(guide, starts, values, orders).fly().costs
+        costs[rows] = Fleet(guide, departures(guide, points[rows], rank), values[rows], orders).fly().costs
     return costs
 
 
@@ -155,7 +155,7 @@ def _draw(
         points = generator.uniform(guide.grid.lower, guide.grid.upper, (count, guide.grid.ndim))
         points[:, guide.grid.ndim - guide.problem.clocked :] = 0.0
         points[:, list(held)] = list(held.values())
-        return points, departures(guide.reader, points, guide.forward)[1]
+        return points, least_costs(guide.reader, points)
 
     points, values = uniform()
     for _ in range(_MOST_DRAWS):

@@ -90,6 +90,18 @@ def test_the_filter_stops_the_cart_at_the_margin(brake):
     assert 1.85 < path.states[:, 0].max() < 1.95
 
 
+@pytest.mark.parametrize("points", [61, 64, 201])
+def test_an_unstable_system_is_kept_off_its_point_of_no_return(points):
+    model = sr.Model({x: x + u}, kind="avoid", target=abs(x) >= 2, budgets=[math.inf])
+    solution = sr.solve(model, points=points)
+    path = solution.simulate(
+        [0], control=lambda t, state: solution.safe_control(state, 1), duration=8, dt=0.1
+    )
+    assert 0.7 < path.states.max() < 1
+    states = np.linspace(0.8, 1.2, 50)
+    np.testing.assert_array_equal(solution.safety_margin(states) <= 0, solution.contains(states, math.inf))
+
+
 def test_wishes_are_brought_into_a_ball_or_onto_values():
     gear, target = sr.control("gear", values=[-1, 0.5]), x >= 2
     ball = sr.Model(

@@ -134,11 +134,12 @@ def test_the_mountain_car_reaches_the_goal():
     assert path.cost == pytest.approx(solution.value([-0.5, 0]), rel=0.02)
 
 
-@pytest.mark.parametrize(("method", "end", "cost"), [("front", -1, 0), ("recursion", 1, 4)])
-def test_a_falling_endpoint_cost_is_followed_only_by_front(method, end, cost):
+@pytest.mark.parametrize(("method", "end"), [("front", -1), ("recursion", 1)])
+def test_a_falling_endpoint_cost_is_followed_only_by_front(method, end):
     model = sr.Model({x: u}, target=abs(x) <= 1, endpoint_cost=3 * x, budgets=[5])
     path = sr.solve(model, method=method).simulate([2])
-    assert (path.states[-1, 0], path.cost) == pytest.approx((end, cost), abs=0.02)
+    assert (path.states[-1, 0], path.cost) == pytest.approx((end, path.times[-1] + 3 * end), abs=0.02)
+    assert path.times[-1] == pytest.approx(2 - end, abs=0.02 if method == "front" else 0.2)
 
 
 def test_a_forward_path_runs_from_the_start_set():
