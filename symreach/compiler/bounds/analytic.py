@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds.curvature import differentiate, larger_than, least_curvature
+from symreach.compiler.bounds.effort import Effort
+from symreach.compiler.bounds.exact import Undecided, exact_value
+from symreach.compiler.bounds.existence import find_root
+from symreach.compiler.bounds.ranges import Limit, lower_limit
+from symreach.compiler.bounds.region import Point, Region, Variable, decimal, recognise
+from symreach.compiler.bounds.search import Bracket, Objective, branch_and_bound
+from symreach.compiler.bounds.tape import enclose_gradient, record
 from symreach.contract import Array
-
-from .curvature import differentiate, larger_than, least_curvature
-from .effort import Effort
-from .exact import Undecided, exact_value
-from .existence import find_root
-from .ranges import Limit, lower_limit
-from .region import Point, Region, Variable, decimal, recognise
-from .search import Bracket, Objective, branch_and_bound
-from .tape import enclose_gradient, record
 
 _MOST_NODES, _MOST_CLUSTERS = 600, 16
 

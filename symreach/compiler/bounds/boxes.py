@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from symreach.compiler.bounds.effort import Effort
+from symreach.compiler.bounds.region import Region
 from symreach.contract import Array
-
-from .effort import Effort
-from .region import Region
 
 RESOLUTION = 1e-17  # The relative size at which a box is no longer divided.
 

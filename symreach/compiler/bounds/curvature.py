@@ -6,12 +6,11 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.boxes import snap
+from symreach.compiler.bounds.region import Region
+from symreach.compiler.bounds.tape import Tape, enclose, enclose_gradient, evaluate, record
 from symreach.contract import Array
-
-from . import intervals as iv
-from .boxes import snap
-from .region import Region
-from .tape import Tape, enclose, enclose_gradient, evaluate, record
 
 _MOST_NODES = 300
 _ROUGH = (sp.Abs, sp.Min, sp.Max, sp.Mod, sp.sign, sp.floor, sp.ceiling, sp.Piecewise)

@@ -7,14 +7,13 @@ from time import monotonic
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds.effort import Effort
+from symreach.compiler.bounds.horizon import choose_horizon
+from symreach.compiler.bounds.minimum import Estimate, minimise
+from symreach.compiler.bounds.refusals import BoundsError, describe
+from symreach.compiler.bounds.region import admissible, region_of
+from symreach.compiler.bounds.search import Objective
 from symreach.model.system import System
-
-from .effort import Effort
-from .horizon import choose_horizon
-from .minimum import Estimate, minimise
-from .refusals import BoundsError, describe
-from .region import admissible, region_of
-from .search import Objective
 
 _UNITS, _SECONDS = 1.2e7, 2.5  # For each of the two costs.
 _WINDOWS = 24

@@ -6,7 +6,7 @@ from math import isinf, isnan
 
 import sympy as sp
 
-from .region import decimal
+from symreach.compiler.bounds.region import decimal
 
 _MOST_BITS = 600
 _COMPARISONS = {

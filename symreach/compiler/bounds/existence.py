@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.boxes import samples, snap
+from symreach.compiler.bounds.effort import Effort
+from symreach.compiler.bounds.exact import Undecided, exact_value
+from symreach.compiler.bounds.ranges import Limit
+from symreach.compiler.bounds.region import Point, Region, recognise
+from symreach.compiler.bounds.tape import Tape, enclose, enclose_gradient, evaluate, record, record_all
+from symreach.compiler.bounds.witness import find_point
 from symreach.contract import Array
-
-from . import intervals as iv
-from .boxes import samples, snap
-from .effort import Effort
-from .exact import Undecided, exact_value
-from .ranges import Limit
-from .region import Point, Region, recognise
-from .tape import Tape, enclose, enclose_gradient, evaluate, record, record_all
-from .witness import find_point
 
 _STARTS, _NEWTON_STEPS, _ATTEMPTS = 16, 30, 4
 

@@ -9,17 +9,25 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.boxes import explore, relative_widths, samples, snap
+from symreach.compiler.bounds.derive import clock_end, derive_bounds
+from symreach.compiler.bounds.effort import Effort
+from symreach.compiler.bounds.operations import WHERE
+from symreach.compiler.bounds.refusals import BoundsError, describe
+from symreach.compiler.bounds.region import Region, admissible, recognise, region_of
+from symreach.compiler.bounds.tape import (
+    Enclosures,
+    Tape,
+    enclose,
+    enclose_steps,
+    evaluate,
+    record,
+    record_all,
+    trace,
+)
 from symreach.contract import Array
 from symreach.model.system import System
-
-from . import intervals as iv
-from .boxes import explore, relative_widths, samples, snap
-from .derive import clock_end, derive_bounds
-from .effort import Effort
-from .operations import WHERE
-from .refusals import BoundsError, describe
-from .region import Region, admissible, recognise, region_of
-from .tape import Enclosures, Tape, enclose, enclose_steps, evaluate, record, record_all, trace
 
 _UNITS, _UNITS_EACH, _SECONDS = 8e6, 1.5e6, 3.0
 _NEAR = 1e-8  # The share of each range within which a pole is located.

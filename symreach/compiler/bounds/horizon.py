@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import ceil, floor, isfinite, isinf, log10
 
-from .refusals import BoundsError
+from symreach.compiler.bounds.refusals import BoundsError
 
 _EPSILON = 1e-3  # As a share of the time needed, so that the unit of time does not matter.
 

@@ -5,12 +5,12 @@ from time import monotonic
 
 import sympy as sp
 
-from . import intervals as iv
-from .analytic import Minimum, by_rules, by_stationary_points
-from .effort import Effort, abandon_after
-from .exact import Undecided, exact_value
-from .region import Point, Region
-from .search import Objective, branch_and_bound
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.analytic import Minimum, by_rules, by_stationary_points
+from symreach.compiler.bounds.effort import Effort, abandon_after
+from symreach.compiler.bounds.exact import Undecided, exact_value
+from symreach.compiler.bounds.region import Point, Region
+from symreach.compiler.bounds.search import Objective, branch_and_bound
 
 _TOLERANCE = 5e-4
 _REFINEMENTS = 5

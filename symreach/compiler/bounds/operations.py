@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from . import intervals as iv
-from .intervals import MINUS_ONE, ONE, ZERO, Interval
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.intervals import MINUS_ONE, ONE, ZERO, Interval
 
 
 @dataclass(frozen=True)

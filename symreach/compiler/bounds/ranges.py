@@ -7,9 +7,9 @@ from math import ceil, floor, isinf, pi
 
 import sympy as sp
 
-from .exact import Undecided, apply, exact_value
-from .region import Region
-from .tape import enclose, record
+from symreach.compiler.bounds.exact import Undecided, apply, exact_value
+from symreach.compiler.bounds.region import Region
+from symreach.compiler.bounds.tape import enclose, record
 
 _DOMAINS = {sp.log: (0, sp.oo), sp.asin: (-1, 1), sp.acos: (-1, 1), sp.acosh: (1, sp.oo), sp.atanh: (-1, 1)}
 _MONOTONE = {*_DOMAINS, sp.exp, sp.atan, sp.sinh, sp.tanh, sp.asinh, sp.sign, sp.floor, sp.ceiling}

@@ -1,10 +1,9 @@
 """Errors that know which key of the model they are about."""
 
+from symreach.compiler.bounds.region import Point, admissible, region_of
+from symreach.compiler.bounds.witness import complete
 from symreach.errors import CompileError
 from symreach.model.system import System
-
-from .region import Point, admissible, region_of
-from .witness import complete
 
 
 class BoundsError(CompileError):

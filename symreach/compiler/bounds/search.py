@@ -7,15 +7,23 @@ from time import monotonic
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.boxes import centres, divide, relative_widths, samples, snap
+from symreach.compiler.bounds.curvature import Smooth, basins, descend, differentiate
+from symreach.compiler.bounds.effort import Effort, abandon_after
+from symreach.compiler.bounds.intervals import Interval
+from symreach.compiler.bounds.region import Region
+from symreach.compiler.bounds.tape import (
+    Tape,
+    bound_by_cases,
+    enclose,
+    enclose_steps,
+    evaluate,
+    gradient,
+    record,
+    record_all,
+)
 from symreach.contract import Array
-
-from . import intervals as iv
-from .boxes import centres, divide, relative_widths, samples, snap
-from .curvature import Smooth, basins, descend, differentiate
-from .effort import Effort, abandon_after
-from .intervals import Interval
-from .region import Region
-from .tape import Tape, bound_by_cases, enclose, enclose_steps, evaluate, gradient, record, record_all
 
 _BATCH = 1024
 _TRIALS = 256  # Points tried round the best one in each round.

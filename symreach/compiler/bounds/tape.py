@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symreach.compiler.bounds import intervals as iv
+from symreach.compiler.bounds.intervals import Interval
+from symreach.compiler.bounds.operations import OPERATIONS, RECIPROCALS, WHERE, Operation, power_by
+from symreach.compiler.bounds.region import Region
 from symreach.contract import Array
 from symreach.errors import CompileError
-
-from . import intervals as iv
-from .intervals import Interval
-from .operations import OPERATIONS, RECIPROCALS, WHERE, Operation, power_by
-from .region import Region
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,12 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symreach.compiler.bounds.boxes import explore, relative_widths, roundest, samples, snap
+from symreach.compiler.bounds.effort import Effort
+from symreach.compiler.bounds.region import Point, Region, region_of
+from symreach.compiler.bounds.tape import enclose, evaluate, record_all
 from symreach.contract import Array
 from symreach.model.system import System
-
-from .boxes import explore, relative_widths, roundest, samples, snap
-from .effort import Effort
-from .region import Point, Region, region_of
-from .tape import enclose, evaluate, record_all
 
 _UNITS, _SECONDS = 1e6, 1.5
 
