@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy import inf, pi, sqrt
@@ -65,18 +66,19 @@ def to_rest(x, v):
     return side * v + 2 * sqrt(side * x + v * v / 2)
 
 
-def to_box_at_rest(x, v, half):
-    """Least time for x'' = u to |x|, |v| <= half: the least over the box's edge, which must be crossed."""
-    edge = np.linspace(-half, half, 61)
-    ends = [(a, b) for along in edge for side in (-half, half) for a, b in ((along, side), (side, along))]
-    best = np.where(np.maximum(abs(x), abs(v)) <= half, 0, inf)
-    for end_x, end_v in ends:
-        for u in (-1, 1):
-            for root in (-1, 1):
-                switch = root * sqrt(u * (end_x - x) + (v * v + end_v * end_v) / 2)
-                first, second = u * (switch - v), u * (switch - end_v)
-                best = np.where((first >= 0) & (second >= 0), np.minimum(best, first + second), best)
-    return best
+@np.errstate(invalid="ignore")
+def to_box(x, v, half):
+    """Least time for x'' = u to |x|, |v| <= half. The best path switches only if it ends at a corner."""
+    times = [np.where(np.maximum(abs(x), abs(v)) <= half, 0, inf)]
+    for u, root, side in product((-1, 1), (-1, 1), (-half, half)):
+        for time in (u * (side - v), u * (root * sqrt(v * v + 2 * u * (side - x)) - v)):
+            inside = np.maximum(abs(x + v * time + u * time**2 / 2), abs(v + u * time)) <= half + 1e-9
+            times.append(np.where(inside & (time >= 0), time, inf))
+        for end_v in (-half, half):
+            switch = root * sqrt(u * (side - x) + (v * v + end_v * end_v) / 2)
+            first, second = u * (switch - v), u * (switch - end_v)
+            times.append(np.where((first >= 0) & (second >= 0), first + second, inf))
+    return np.min(times, axis=0)
 
 
 def with_speed_limit(x, v):
@@ -165,11 +167,11 @@ CASES = {
     ),
     "double integrator": Case(
         lambda: make(PLANE, DOUBLE, "abs(x) <= 0.2 and abs(y) <= 0.2", [0.5, 1, 1.5]),
-        lambda x, v: to_box_at_rest(x, v, 0.2),
+        lambda x, v: to_box(x, v, 0.2),
     ),
     "double integrator, small box": Case(
         lambda: make(PLANE, DOUBLE, "abs(x) <= 0.05 and abs(y) <= 0.05", [1, 1.5, 2]),
-        lambda x, v: to_box_at_rest(x, v, 0.05),
+        lambda x, v: to_box(x, v, 0.05),
     ),
     "double integrator, point": Case(lambda: make(PLANE, DOUBLE, "x == 0 and y == 0", [1.5, 2]), to_rest),
     "speed limit as wall": Case(
@@ -321,6 +323,10 @@ CASES = {
             problem=AVOID,
         ),
         lambda x, y: np.where((x <= 1.014) & (abs(y) + 0.3 * plus(1.012 - x) <= 0.6), plus(1.012 - x), inf),
+    ),
+    "falling through the wall": Case(
+        lambda: make(PLANE, {"x": "y", "y": "-1 + 0.3*u"}, "x <= -1.5", [1, 2], problem=AVOID),
+        lambda x, v: np.where(x <= -1.5, 0, (v + sqrt(v * v + 1.4 * (x + 1.5))) / 0.7),
     ),
     "orbits": Case(
         lambda: make(PLANE, {"x": "y", "y": "-x"}, "x >= 1.2", "[inf]", "", problem=AVOID).replace(

@@ -40,7 +40,12 @@ def imports(module):
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_imports_run_one_way(module):
     layer = module.parts[0].removesuffix(".py")
-    used = {parts[1] for parts in imports(module) if parts[0] == "symreach"} - {"__version__"}
+    used = {parts[1] for parts in imports(module) if parts[0] == "symreach"} - {
+        "__version__",
+        *symreach.__all__,
+    }
+    if any(parts[:1] == ["symreach"] and parts[1] in symreach.__all__ for parts in imports(module)):
+        used.add("api")
     assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in ("solver", "contract"):
         assert used <= {"errors", "contract", "solver"}

@@ -14,7 +14,7 @@ import numpy as np
 from symreach.contract import Array, Axis
 from symreach.errors import FileError, ModelError
 from symreach.files.cells import CellError, find_notation, is_number, read_cell, tidy
-from symreach.model.files import _decode
+from symreach.model.files import decode
 
 Row = tuple[int, list[str]]  # A line's number, and its cells up to the last that is not empty.
 
@@ -54,7 +54,7 @@ def _text(content: bytes) -> tuple[str, Sequence[str]]:
     if content.count(0) < len(content) / 10:  # Padding in cells. In UTF-16, about every second byte is 0.
         content = content if content.startswith((b"\xff\xfe", b"\xfe\xff")) else content.replace(b"\0", b"")
     try:
-        text = _decode("", content)
+        text = decode("", content)
     except ModelError:
         if re.search(rb"[\0-\x08]", content):
             raise _TableError("this is not a text file. Give a CSV file, saved as UTF-8.") from None

@@ -103,7 +103,7 @@ def read_document(name: str, content: str | bytes) -> tuple[Document, Source]:
             f"{name}: the file is too large: the limit is {limits.FILE_BYTES:,} bytes\n"
             "Check that this is a model file, not a result."
         )
-    text = content if isinstance(content, str) else _decode(name, content)
+    text = content if isinstance(content, str) else decode(name, content)
     text = _PIECE.sub(_mend, re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\0")))
     # tomllib takes quadratic time over a long dotted key.
     outline = _PIECE.sub(lambda piece: "k" if piece["kept"] else piece[0], text)
@@ -140,7 +140,7 @@ def _inline(value: object) -> str:
     return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
 
 
-def _decode(name: str, content: bytes) -> str:
+def decode(name: str, content: bytes) -> str:
     encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:200].rstrip(b"\0"):
         encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]

@@ -97,7 +97,7 @@ def _settle_on_barriers(reader: Reader, points: Array, values: Array) -> None:
 
 
 def _on_jump(reader: Reader, points: Array) -> Array:
-    return reader.spans(points, len(reader.field.layers) - 1) > reader.field.plan.band
+    return reader.spans(points, len(reader.field.layers) - 1) > reader.field.plan.depth
 
 
 def _best_step(reader: Reader, points: Array) -> Array:

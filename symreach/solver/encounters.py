@@ -20,6 +20,7 @@ from symreach.solver.windows import flat, walls
 _BATCH = 1 << 17  # Samples in one kernel call.
 _INTERVALS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512])
 _LEAST_DIP = 0.05  # Cells.
+_FAR = 1e6  # Cells. A margin may be infinite.
 _NO_ROWS = np.empty(0, np.int32)
 
 
@@ -62,7 +63,7 @@ class _Search:
     @property
     def floor(self) -> float:
         """No margin below this can matter."""
-        return -2 * self.margins.plan.band
+        return -2 * self.margins.plan.depth
 
     def near(
         self, margin: Callable[[Arrays], Array], axes: Sequence[int], deep: float, within: float
@@ -108,7 +109,7 @@ class _Search:
     ) -> Array:
         values = margin(paths.states(self.margins.grid, axes, parts, self.margins.plan.precision))
         shape = (len(parts), len(paths.numbers))
-        return np.maximum(values, self.floor, out=np.empty(shape, np.float32), casting="same_kind")
+        return np.clip(values, self.floor, _FAR, out=np.empty(shape, np.float32), casting="same_kind")
 
     def obstacle_along(self, paths: Paths, parts: Array) -> Array:
         return self.along(self.margins.obstacle, self.margins.obstacle_axes, paths, parts)
@@ -139,7 +140,7 @@ class _Search:
         margins, plan = self.margins, self.margins.plan
         constant = margins.problem.constant_endpoint
         places, lengths = self.near(
-            margins.target, margins.target_axes, -plan.depth if constant else -np.inf, plan.band
+            margins.target, margins.target_axes, -plan.depth if constant else -np.inf, plan.depth
         )
         if constant and margins.problem.kind == "avoid" and not plan.thin_target:
             places = places[self._may_dip(places)]
@@ -226,7 +227,7 @@ class _Search:
                 raise_to_peaks(values, each, *(a.take(some.numbers, axis=1) for a in (peaks, peak_parts)))
             return values
 
-        parts, values = sample_with_minima(margin, paths, intervals, -plan.depth, plan.band)
+        parts, values = sample_with_minima(margin, paths, intervals, -plan.depth, plan.depth)
         costs = parts * np.float32(plan.step)
         if not margins.problem.constant_endpoint:
             costs += margins.endpoint(

@@ -21,8 +21,7 @@ from symreach.solver.threads import in_parallel, thread_count
 from symreach.solver.tiles import BlockTiles, survey, tile_count, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
-_CLOSING_LAYERS = 3
-_TRUSTED = 0.75  # Cells. Around a thin target, V below this may be the flat floor.
+_CLOSING_LAYERS = 4
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
 
 
@@ -194,7 +193,7 @@ class FrontSlab:
     def _close(self, state: State, level: Array) -> None:
         plan, before = self.plan, state.level.copy()
         cells = level.reshape(-1)
-        trusted = cells >= _TRUSTED
+        trusted = cells >= self._margins.trusted_level
         nodes = np.flatnonzero(~trusted & (cells > np.float32(-plan.depth)))
         periodic = (False, *self.grid.periodic[1:])
         for _ in range(_CLOSING_LAYERS):

@@ -46,9 +46,10 @@ def boundary_layer(grid: Grid, plan: Plan, rows: range, level: Array, budget: fl
 def reconcile(values: Array, level: Array, budget: float) -> None:
     """Put each node's W on the side of the budget that V puts it."""
     at_most = round_down(budget)
+    above = np.nextafter(at_most, np.float32(np.inf)) if budget < np.inf else np.inf
     inside = level <= 0
     wrong = np.flatnonzero(inside != (values <= at_most))
-    values.flat[wrong] = np.where(inside.flat[wrong], at_most, np.nextafter(at_most, np.float32(np.inf)))
+    values.flat[wrong] = np.where(inside.flat[wrong], at_most, above)
 
 
 def round_down(budget: float) -> np.float32:

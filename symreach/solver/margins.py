@@ -14,6 +14,7 @@ from symreach.solver.grid import Box, Grid, box_shape, chunks
 from symreach.solver.tables import require_finite
 
 _RESOLVED_DEPTH = 1.0  # Cells. A set is thin where no node nearby lies this deep in it.
+_FLOOR_RISE = 0.55  # Of a cell's diagonal.
 _AROUND = 2  # How many nodes either way count as nearby.
 _THIN_SLACK = 0.02  # Cells added to a thin obstacle, so that one of no thickness blocks too.
 _THIN_STEEPNESS = 150.0  # Makes even that much of it look a few cells deep.
@@ -24,10 +25,9 @@ def axes_read(grid: Grid, function: Callable[[Arrays], Array]) -> tuple[int, ...
     return tuple(axis for axis, length in enumerate(shape) if length > 1)
 
 
-def is_thin(
-    grid: Grid, margin: Callable[[Arrays, tuple[float, ...]], Array], depth: float = _RESOLVED_DEPTH
-) -> bool:
-    """Whether the margin at the nodes has a local minimum so shallow that the set may slip between them."""
+def shallowest(grid: Grid, margin: Callable[[Arrays, tuple[float, ...]], Array]) -> float:
+    """The least depth, in cells, that the nodes reach in any part of a set. It is negative if they miss one."""
+    depth = math.inf
     axes = axes_read(grid, lambda states: margin(states, grid.spacing))
     for box in chunks(
         tuple(part if axis in axes else range(1) for axis, part in enumerate(grid.box)), 1 << 22
@@ -43,12 +43,13 @@ def is_thin(
             lines = np.moveaxis(least, axis, 0)
             least = reduce(np.minimum, (lines[first:][: len(centre)] for first in range(2 * _AROUND + 1)))
             centre, least = np.moveaxis(centre, 0, axis), np.moveaxis(least, 0, axis)
-        shallow = (
-            (centre > 1e-6 - depth) & (centre <= math.sqrt(len(axes)) / 2 + 0.05) & (centre <= least + 1e-6)
-        )
-        if shallow.any():
-            return True
-    return False
+        bottoms = centre[(centre <= least + 1e-6) & (centre <= math.sqrt(len(axes)) / 2 + 0.05)]
+        depth = min(depth, -float(bottoms.max(initial=-math.inf)))
+    return depth
+
+
+def is_thin(grid: Grid, margin: Callable[[Arrays, tuple[float, ...]], Array]) -> bool:
+    return shallowest(grid, margin) < _RESOLVED_DEPTH - 1e-6
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ class Margins:
     @cached_property
     def endpoint_axes(self) -> tuple[int, ...]:
         return axes_read(self.grid, self.problem.kernels.endpoint)
+
+    @cached_property
+    def trusted_level(self) -> float:
+        """V below this may be the flat floor that a thin target leaves, raised by interpolation."""
+        depth = shallowest(self.grid, self.problem.kernels.target)
+        return max(0.0, _FLOOR_RISE * math.sqrt(self.grid.ndim) - 1.2 * max(depth, 0.0))
 
     @property
     def rate(self) -> float:

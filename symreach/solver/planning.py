@@ -10,7 +10,7 @@ from symreach.contract import Array, Problem, Sampler
 from symreach.errors import SolveError
 from symreach.solver.field import Method, Plan
 from symreach.solver.grid import Grid
-from symreach.solver.margins import is_thin
+from symreach.solver.margins import is_thin, shallowest
 from symreach.solver.probes import Probes, place_probes
 
 # Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
@@ -23,12 +23,14 @@ _MOST_STEPS = 100_000
 _CROSSINGS_TO_CONVERGE = 200  # Of the domain, at the typical speed.
 _MOST_SUBSTEPS = 16
 _MOST_DETAIL = 4
+_WALL_PROBES = 24
 _MOST_SHORTENING = 3.0
 # Tolerances, in cells.
 _SWITCH_ERROR = 0.06
 _PARABOLA_ERROR = 0.15
 _INTEGRATION_ERROR = 0.03
 _ROUNDING_ERROR = 0.002
+_CLOSING = 0.5
 _SAMPLE_GAP = 1.5
 
 
@@ -52,9 +54,8 @@ def _plan_recursion(problem: Problem, probes: Probes, steps: int | None, keep_hi
         'kind = "avoid"': problem.kind == "avoid",
         "an infinite budget": math.isinf(problem.budgets[-1]),
         "keep_history": keep_history,
-        "a target thinner than the grid's cells": is_thin(
-            Grid(problem.axes), problem.kernels.target, depth=0
-        ),
+        "a target thinner than the grid's cells": shallowest(Grid(problem.axes), problem.kernels.target)
+        < -1e-6,
     }
     for feature, present in beyond.items():
         if present:
@@ -115,11 +116,40 @@ def _plan_front(
         disturbances=_rows(disturbances),
         precision=_precision(probes, step, substeps),
         speed=speed,
-        band=band,
+        band=max(band, math.hypot(*grid.shape)) if _doom_beyond_walls(probes, step) else band,
         depth=band,
         thin_target=thin_target,
         thin_obstacle=problem.has_obstacle and is_thin(grid, problem.kernels.obstacle),
         keep_history=keep_history,
+    )
+
+
+def _doom_beyond_walls(probes: Probes, step: float) -> bool:
+    """Whether some state is forced out of the domain on its way to a target to avoid.
+
+    The unsafe set then enters through that wall by extrapolation alone, for which V must not be cut off.
+    """
+    problem, grid = probes.problem, Grid(probes.problem.axes)
+    walls = [
+        (index, end)
+        for index, axis in enumerate(grid.axes[: grid.ndim - problem.clocked])
+        if not axis.periodic
+        for end in (axis.lower, axis.upper)
+    ]
+    if problem.kind != "avoid" or not walls:
+        return False
+    states = np.tile(probes.states[:, :_WALL_PROBES], len(walls))
+    for wall, (index, end) in enumerate(walls):
+        states[index].reshape(len(walls), -1)[wall] = end
+    probes = replace(probes, states=states)
+    _, shift = probes.arc(step, 1)
+    ends = [
+        start + np.nan_to_num(move) * cell
+        for start, move, cell in zip(states, shift, grid.spacing, strict=True)
+    ]
+    before, after = (problem.kernels.target(list(at), grid.spacing) for at in (states, ends))
+    return bool(
+        (~probes.stays(shift) & (before > 0) & (after < before - _CLOSING)).any(axis=1).all(axis=0).any()
     )
 
 

@@ -54,7 +54,10 @@ class Probes:
         """Whether paths end in the domain."""
         grid = Grid(self.problem.axes)
         place = np.moveaxis(shift, 0, -1) + (self.states.T - grid.lower) / grid.spacing
-        return (np.isfinite(place) & (((place >= 0) & (place < grid.shape)) | grid.periodic)).all(axis=-1)
+        return (
+            np.isfinite(place)
+            & (((place >= -1e-3) & (place <= np.array(grid.shape) - 0.999)) | grid.periodic)
+        ).all(axis=-1)
 
     def _arguments(self, precision: str) -> tuple[Arrays, Arrays]:
         states = [row.astype(precision).reshape(1, 1, -1) for row in self.states]

@@ -66,4 +66,11 @@ class RecursionSlab:
         state.steps += 1
 
     def finish(self, state: State) -> None:
-        """W stays as it is above the limit, because the algorithm's sets are read by interpolating it."""
+        """W stays finite above the limit, because the algorithm's sets are read by interpolating it.
+
+        A state that never arrives may end at exactly the limit. Rounding must not leave it just below.
+        """
+        span = self.problem.running_bound * self.plan.horizon
+        limit = span + self.problem.endpoint_bound
+        rounding = max(1e-4 * span, self.plan.steps * float(np.spacing(np.float32(abs(limit)))))
+        state.values[(state.values > limit - rounding) & (state.values < limit + rounding)] = limit + rounding

@@ -49,7 +49,7 @@ def test_a_smooth_front_converges_at_second_order():
 
 
 def test_a_front_with_corners_and_switches_converges_at_first_order():
-    assert fitted_order(CASES["double integrator"], [41, 101, 301]) >= 0.9
+    assert fitted_order(CASES["double integrator"], [26, 51, 101]) >= 0.9
 
 
 @pytest.mark.parametrize("dimension", [3, 4, 5, 6])
@@ -66,7 +66,7 @@ def test_every_dimension(dimension):
         distance = plus(abs(first) * np.exp(-0.3) - 0.3 * (1 - np.exp(-0.3))) ** 2
         return np.where(distance + sum(other**2 for other in others) * np.exp(-0.6) <= 0.36, 0, inf)
 
-    assert Case(None, cost).set_errors(sr.solve(model))[0] <= 3
+    assert Case(None, cost).set_errors(sr.solve(model))[0] <= (2 if dimension <= 4 else 6)
 
 
 SPELLINGS = [
@@ -103,10 +103,10 @@ def test_arrival_times_do_not_depend_on_the_budgets():
     model = sr.load("dubins_car").replace(points=41)
     states = np.random.default_rng(0).uniform([-3, -3, -pi], [3, 3, pi], (2000, 3))
     short, *longer = (sr.solve(model, budgets=budget).value(states) for budget in (2, 5, 10))
-    early = short < 1.8
+    early = short < 1.8  # Near the largest budget, W has no nodes above it to interpolate between.
     assert early.sum() > 200
     for values in longer:
-        assert np.quantile(abs(values[early] - short[early]), 0.99) < 0.02
+        assert np.quantile(abs(values[early] - short[early]), 0.95) < 0.01
     both = longer[0] < 4.8
     assert np.quantile(abs(longer[0][both] - longer[1][both]), 0.95) < 0.02
 

@@ -69,8 +69,8 @@ def test_table_1_of_the_paper():
 
 
 def test_an_interior_optimum_is_found():
-    solution = sr.solve(CASES["interior optimum"].model(), method="recursion")
-    assert solution.value([1.1]) - solution.value([0.6]) == pytest.approx(2, rel=0.01)
+    solution = sr.solve(CASES["interior optimum"].model(), method="recursion", points=401)
+    assert solution.value([1.3]) == pytest.approx(4 * 1.2, rel=0.01)
 
 
 def test_above_what_was_solved_the_value_is_infinite():

@@ -28,10 +28,11 @@ def continue_inward(
 ) -> None:
     """For each of `nodes`, V as continued from its trusted neighbours, or nan if it has none.
 
-    Where V is convex each direction gives a lower bound, so the greatest of them is taken.
+    Where V is convex each direction gives a lower bound, so the greatest of them is taken. A node waits for
+    its higher neighbours, whose directions give the greatest.
     """
     for item in range(len(nodes)):
-        node, best = nodes[item], -INFINITY
+        node, best, waiting = nodes[item], -INFINITY, False
         for axis in range(len(shape)):
             index = node // strides[axis] % shape[axis]
             for direction in (-1, 1):
@@ -41,7 +42,10 @@ def continue_inward(
                     other = index + direction * distance
                     other = other % shape[axis] if periodic[axis] else other
                     place = node + (other - index) * strides[axis]
-                    if not (0 <= other < shape[axis] and trusted[place]):
+                    if not 0 <= other < shape[axis]:
+                        break
+                    if not trusted[place]:
+                        waiting |= distance == 1 and level[place] > level[node] + _LEAST_GAP
                         break
                     first, second, third = second, third, level[place]
                     known = distance
@@ -50,5 +54,9 @@ def continue_inward(
                 elif known == 3:
                     best = max(best, first + first - second + max(first - second - second + third, ZERO))
         result[item] = (
-            np.nan if best == -INFINITY else best if best < level[node] - _LEAST_GAP else level[node]
+            np.nan
+            if waiting or best == -INFINITY
+            else best
+            if best < level[node] - _LEAST_GAP
+            else level[node]
         )

@@ -23,7 +23,7 @@ from symreach.solver.native.layout import (
 
 # A smaller fall of V is not applied. A node whose neighbourhood has not changed can then be skipped with
 # no effect on the result, and a run to convergence ends.
-_LEAST_FALL, _LEAST_FALL_FAR_OUT = np.float32(2e-4), np.float32(4e-3)  # The second is times V².
+_LEAST_FALL, _LEAST_FALL_FAR_OUT = np.float32(2e-4), np.float32(0.08)  # At V = 0, and at the band.
 _CROSSING_ROUNDS = 5
 _CROSSING_TOLERANCE = np.float32(0.03)  # Of the fall of V over the step.
 _EDGE = np.float32(0.05)
@@ -114,7 +114,10 @@ def sweep(
                     trial = _guess(early, above, late, below)
                 if part < ONE:
                     out.level[here] = max(new, out.level[here])
-                elif new <= ZERO < old or new < old - _LEAST_FALL - _LEAST_FALL_FAR_OUT * new * new:
+                elif (
+                    new <= ZERO < old
+                    or new < old - _LEAST_FALL - _LEAST_FALL_FAR_OUT * (new / rule.band) ** 2
+                ):
                     out.level[here], out.changed[tile] = new, True
                     if new <= ZERO < old:
                         out.values[here] = out.budget + rule.step * (

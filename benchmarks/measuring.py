@@ -1,0 +1,53 @@
+"""Time and memory, measured the same way in every benchmark."""
+
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import symreach as sr
+
+
+def timed(function, *arguments, **keywords):
+    begin = time.perf_counter()
+    result = function(*arguments, **keywords)
+    return result, time.perf_counter() - begin
+
+
+def warm_solve(model, repeats=1, **keywords):
+    """The solution and the least time of a solve, with its planning and tables but no compilation."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SymreachWarning)
+        sr.solve(model, **{**keywords, "points": 5 if len(model.states) > 3 else 17})
+        runs = [timed(sr.solve, model, **keywords) for _ in range(repeats)]
+    return runs[0][0], min(seconds for _, seconds in runs)
+
+
+def peak_bytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def in_new_process(function, *arguments):
+    """So that `peak_bytes` sees this call alone."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def process_seconds(module, *arguments, **keywords):
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    return timed(subprocess.run, command, check=True, capture_output=True, **keywords)[1]
+
+
+def print_table(header, rows):
+    """As Markdown, row by row as they are measured."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()
+
+
+def grid_name(shape):
+    return " x ".join(map(str, shape))
