@@ -21,7 +21,6 @@ from symreach.solver.threads import in_parallel, thread_count
 from symreach.solver.tiles import BlockTiles, survey, tile_count, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
-_CLOSING_LAYERS = 4
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
 
 
@@ -75,7 +74,7 @@ class FrontSlab:
             self._box, memory_limit, self._tiling.size, entries_for_a_node(self._margins)
         ):
             self._blocks[box]
-        stencil = 4 + plan.thin_target * _CLOSING_LAYERS * closing.REACH
+        stencil = 4 + plan.thin_target * self._closing_layers * closing.REACH
         behind = max(summary.rows_behind for summary in self._summaries.values())
         before = max(summary.rows_before for summary in self._summaries.values())
         self.reads = halo_rows(self.grid, rows, behind + stencil, before + stencil)
@@ -123,6 +122,11 @@ class FrontSlab:
             state.history.append(state.level.copy())
         limit = self.problem.running_bound * self.plan.horizon + self.problem.endpoint_bound
         state.values[state.values > round_down(limit)] = np.inf
+
+    @property
+    def _closing_layers(self) -> int:
+        """Enough to fill all that the first step covers, and then a stencil's width."""
+        return 3 + math.ceil(min(self.plan.step * self.plan.speed, 2 * self.plan.depth))
 
     def _build(self, box: Box) -> _Block:
         tables = self._tabulator.build(box)
@@ -196,7 +200,7 @@ class FrontSlab:
         trusted = cells >= self._margins.trusted_level
         nodes = np.flatnonzero(~trusted & (cells > np.float32(-plan.depth)))
         periodic = (False, *self.grid.periodic[1:])
-        for _ in range(_CLOSING_LAYERS):
+        for _ in range(self._closing_layers):
             result = np.empty(len(nodes), np.float32)
             closing.continue_inward(
                 cells, trusted, level.shape, strides(level.shape), periodic, nodes, result
