@@ -90,7 +90,7 @@ def solve_on_cluster(model: sr.Model, output: Path, workers: int, whole: int) ->
             f"{used / whole:.0%} of the local solve's"
         )
     print(f"client    idle {own_idle / 1e6:5.0f} MB, peak above it {own / 1e6:5.0f} MB, with the scheduler")
-    print(f"cluster   {seconds:.1f} s, {steps} steps, {traffic / 1e6:.0f} MB between the workers")
+    print(f"cluster   {seconds:.1f} s, {steps} steps, {traffic / 1e6:.0f} MB sent by the workers")
     return [used / whole for used in above.values()]
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+import dask
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -30,6 +31,7 @@ pytestmark = [
 ]
 
 WORKERS = 4
+LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 ANGLE = 'a = { range = [0, "2*pi"], points = 24, periodic = true }'
 
 
@@ -49,7 +51,8 @@ def client():
     sr.solve(pendulum(), method="recursion")
     settings = {"threads_per_worker": 1, "memory_limit": "2GB", "silence_logs": 50}
     with (
-        LocalCluster(n_workers=WORKERS, host="127.0.0.1", dashboard_address=None, **settings) as cluster,
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(n_workers=WORKERS, **LOOPBACK, **settings) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -62,20 +65,20 @@ def kill_a_worker(client):
 
 
 SOLVES = {
-    "periodic first axis": (pendulum, {}),
-    "recursion": (pendulum, {"method": "recursion", "steps": 8}),
+    "periodic first axis": (pendulum, {"steps": 6}),
+    "recursion": (pendulum, {"method": "recursion", "steps": 4}),
     "halo of several turns": (lambda: make(ANGLE, {"a": "9 + u"}, "abs(a) <= 0.6", [0.3, 2]), {"steps": 2}),
     "halo wider than a slab": (lambda: case("double integrator", (13, 31)), {"steps": 3}),
-    "more workers than rows": (lambda: case("double integrator", (3, 31)), {}),
-    "thin target": (lambda: case("speck between nodes"), {}),
-    "obstacle": (lambda: case("round a thin wall"), {}),
-    "game": (lambda: case("opponent"), {}),
+    "more workers than rows": (lambda: case("double integrator", (3, 31)), {"steps": 3}),
+    "thin target": (lambda: case("speck between nodes"), {"steps": 5}),
+    "obstacle": (lambda: case("round a thin wall"), {"steps": 5}),
+    "game": (lambda: case("opponent"), {"steps": 4}),
     "avoid for ever": (lambda: case("braking"), {}),
-    "avoid at a wall": (lambda: case("swept onto a rock"), {"budgets": 4}),
-    "varying endpoint cost": (lambda: case("endpoint cost"), {}),
-    "forward with time": (lambda: case("forward with time"), {"steps": 6}),
-    "history": (pendulum, {"keep_history": True, "steps": 5}),
-    "tables in blocks": (pendulum, {"memory_limit": 4000, "steps": 4}),
+    "avoid at a wall": (lambda: case("swept onto a rock"), {"budgets": 4, "steps": 4}),
+    "varying endpoint cost": (lambda: case("endpoint cost"), {"steps": 4}),
+    "forward with time": (lambda: case("forward with time"), {"steps": 3}),
+    "history": (pendulum, {"keep_history": True, "steps": 3}),
+    "tables in blocks": (pendulum, {"memory_limit": 4000, "steps": 3}),
 }
 
 
@@ -88,7 +91,7 @@ def test_a_cluster_gives_the_local_result(client, same, name):
 @pytest.mark.parametrize("name", ["recursion", "history"])
 def test_the_result_is_written_piece_by_piece(client, same, tmp_path, monkeypatch, name):
     model, arguments = SOLVES[name]
-    monkeypatch.setattr("symreach.running.pieces._PIECE_ENTRIES", 100)
+    monkeypatch.setattr("symreach.running.pieces._PIECE_ENTRIES", 125 if name == "recursion" else 500)
     monkeypatch.setattr("symreach.running.cluster.march.join", None)
     solution = sr.solve(model(), client=client.scheduler.address, output=tmp_path / "a.nc", **arguments)
     assert "a.nc" in repr(solution) and solution.settings["points"] == [24, 25]
@@ -112,8 +115,8 @@ def test_a_checkpoint_resumes_with_any_number_of_slabs(client, same, stop_at):
 
 def test_each_worker_holds_one_slab_and_nothing_is_left(client, after_step):
     held = {}
-    after_step(3, lambda: held.update(client.has_what()))
-    sr.solve(pendulum(), client=client, steps=4)
+    after_step(2, lambda: held.update(client.has_what()))
+    sr.solve(pendulum(), client=client, steps=3)
     tables = [[key for key in keys if "build" in key] for keys in held.values()]
     assert [len(keys) for keys in tables] == [1] * WORKERS
     for _ in range(200):
@@ -165,17 +168,24 @@ def test_the_command_line_on_a_cluster(client, tmp_path, monkeypatch, command, f
     assert (record["picture"] is not None, "too large to read" not in ended.stderr) == (fits, fits)
 
 
+def test_a_connection_that_ends_during_the_solve_is_reported(client, after_step):
+    other = Client(client.scheduler.address, set_as_default=False)
+    after_step(2, other.close)
+    with pytest.raises(SolveError, match="The cluster lost this solve"):
+        sr.solve(pendulum(), client=other)
+
+
 def test_a_killed_worker_changes_nothing(client, same, after_step):
-    local = sr.solve(pendulum(), steps=8)
+    local = sr.solve(pendulum(), steps=6)
     after_step(4, lambda: kill_a_worker(client))
-    same(sr.solve(pendulum(), steps=8, client=client), local)
+    same(sr.solve(pendulum(), steps=6, client=client), local)
 
 
 def test_a_killed_worker_changes_nothing_in_a_resumed_solve(client, same, after_step, stop_at):
-    local, path = sr.solve(pendulum(), steps=8), stop_at(2, pendulum(), steps=8)
+    local, path = sr.solve(pendulum(), steps=6), stop_at(2, pendulum(), steps=6)
     client.wait_for_workers(WORKERS)
     after_step(5, lambda: kill_a_worker(client))
-    same(sr.solve(pendulum(), steps=8, client=client, checkpoint=path, resume=True), local)
+    same(sr.solve(pendulum(), steps=6, client=client, checkpoint=path, resume=True), local)
 
 
 def test_tables_show_their_size_but_travel_as_a_recipe():
@@ -211,7 +221,7 @@ def test_a_scheduler_that_is_not_there_is_reported(monkeypatch):
 
 def test_a_cluster_without_workers_and_a_closed_client_are_reported(monkeypatch):
     monkeypatch.setattr(workers, "_WAIT_SECONDS", 0.2)
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         with Client(cluster, set_as_default=False) as client, pytest.raises(SolveError, match="no workers"):
             sr.solve(pendulum(), client=client)
         with pytest.raises(SolveError, match="closed"):

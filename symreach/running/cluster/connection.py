@@ -5,7 +5,6 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
 from distributed import Client, KilledWorker
-from distributed.client import ClosedClientError
 
 from symreach.errors import SolveError
 from symreach.running.machine import StateLostError
@@ -49,9 +48,11 @@ def reporting(client: Client) -> Iterator[None]:
             "Several workers died on the same slab, most likely for lack of memory. "
             "Add workers, give them more memory, or lower memory_limit."
         ) from None
-    except (CancelledError, ClosedClientError, OSError) as error:
-        kind = StateLostError if client.status == "running" else SolveError
-        raise kind(
+    except Exception as error:
+        # A client that has lost its scheduler fails in many ways.
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise
+        raise (StateLostError if client.status == "running" else SolveError)(
             f"The cluster lost this solve: {' '.join(str(error).split()).rstrip('.'):.300}. "
             "Check that the scheduler and the workers are running, then solve again or resume."
         ) from None
