@@ -202,6 +202,10 @@ CASES = {
         lambda: make(LINE, {"x": "50"}, "abs(x - 1.013) <= 0.001", [0.02, 0.05], ""),
         lambda x: np.where(x <= 1.014, plus(1.012 - x) / 50, inf),
     ),
+    "sliver beside the wall": Case(
+        lambda: make(LINE, {"x": "50"}, "abs(x - 1.813) <= 0.001", [0.02, 0.05], ""),
+        lambda x: np.where(x <= 1.814, plus(1.812 - x) / 50, inf),
+    ),
     "target at the wall": Case(lambda: make(LINE, {"x": "u"}, "x >= 2", [1, 3]), lambda x: 2 - x),
     "spiral": Case(
         lambda: make(PLANE, {"x": "-0.5*x + 3*y", "y": "-3*x - 0.5*y"}, "x^2 + y^2 <= 0.16", [1, 2, 3], ""),

@@ -72,7 +72,7 @@ def _check_format(path: Path, file: h5py.File) -> None:
     if version > layout.VERSION:
         raise FileError(
             f"{path} has format version {version}, from a newer symreach. This one reads up to version "
-            f"{layout.VERSION}. Upgrade it with: pip install --upgrade symreach"
+            f"{layout.VERSION}. Install a newer release to open it."
         )
 
 

@@ -132,7 +132,7 @@ def _outline(path: Path, archive: ZipFile) -> Checkpoint:
     if version > _VERSION:
         raise FileError(
             f"The checkpoint {path} has format version {version}, from a newer symreach. This one reads up "
-            f"to version {_VERSION}. Upgrade it with: pip install --upgrade symreach"
+            f"to version {_VERSION}. Install a newer release to open it."
         )
     model = loads(archive.read(_MODEL))
     header = read_header(archive.read(_SETTINGS).decode(), model)

@@ -11,6 +11,7 @@ from symreach.errors import SolveError
 from symreach.solver.field import Method, Plan
 from symreach.solver.grid import Grid
 from symreach.solver.margins import is_thin, shallowest
+from symreach.solver.native.stencils import FULL_CUBIC_DIMENSIONS
 from symreach.solver.probes import Probes, place_probes
 
 # Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
@@ -27,6 +28,7 @@ _WALL_PROBES = 24
 _MOST_SHORTENING = 3.0
 # Tolerances, in cells.
 _SWITCH_ERROR = 0.06
+_ROUGH_SWITCH_ERROR = 0.3  # Where interpolation rounds off kinks, more steps cost more than they gain.
 _PARABOLA_ERROR = 0.15
 _INTEGRATION_ERROR = 0.03
 _ROUNDING_ERROR = 0.002
@@ -97,7 +99,8 @@ def _plan_front(
         if thin_target:  # Such a set takes shape only after the first step.
             step = np.clip((problem.budgets[0] - problem.endpoint_bound) / 2, step / 4, step).item()
         # That loss goes with the square of the step.
-        loss = _typical_length(probes.order_matters(step)) / _SWITCH_ERROR
+        tolerance = _SWITCH_ERROR if grid.ndim <= FULL_CUBIC_DIMENSIONS else _ROUGH_SWITCH_ERROR
+        loss = _typical_length(probes.order_matters(step)) / tolerance
         step = _shorten_until_parabolic(probes, step / min(math.sqrt(max(loss, 1.0)), _MOST_SHORTENING))
     if math.isfinite(span):
         steps = _within_reason(lead + math.ceil(span / step - 1e-9))

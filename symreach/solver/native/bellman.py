@@ -119,7 +119,7 @@ def wall_margin(end: Any, bend: Any, part: Any, behind: Any, before: Any) -> Any
     """
     slope = end - bend
     least = greatest = moved = part * (slope + part * bend)
-    if slope * (moved + moved - part * slope) < ZERO:  # The path turns back.
+    if slope * (slope + (part + part) * bend) < ZERO:  # The path turns back.
         turn = -HALF * HALF * slope * slope / bend
         least, greatest = (moved, turn) if slope > ZERO else (turn, moved)
     return max(behind - least, greatest - before)

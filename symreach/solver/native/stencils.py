@@ -23,7 +23,7 @@ _CUBIC = ((-1 / 6, 1 / 2, -1 / 2, 1 / 6), (1 / 2, -1, 1 / 2, 0), (-1 / 3, -1 / 2
 _LINEAR = ((-1, 1), (1, 0))
 _FUSE = ("contract",)
 _KINK_RATIO = 3.0  # Of the second differences in a cell to those beside it.
-_FLAT = 1e-4  # A squared second difference below this is no sign of a kink.
+_FLAT = 4e-3  # A squared second difference below this is no sign of a kink.
 _NEAR_ZERO, _BENT = np.float32(2.5), np.float32(0.006)
 OVERREAD = 2
 
