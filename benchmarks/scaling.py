@@ -7,7 +7,7 @@ import numpy as np
 import symreach as sr
 from benchmarks.measuring import grid_name, in_new_process, peak_bytes, print_table, warm_solve
 from benchmarks.references import set_error
-from symreach.api import prepare
+from symreach.running.driver import prepare
 from symreach.solver.resources import estimate
 
 RADIUS = 0.8

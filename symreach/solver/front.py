@@ -66,7 +66,7 @@ class FrontSlab:
         self._box = (rows, *self.grid.box[1:])
         self._walls = walls(problem)
         self._margins, self._tabulator = Margins(problem, plan), Tabulator(problem, plan)
-        self._tiling = tile_slab(self.grid, self._box)
+        self._tiling = tile_slab(self.grid, self._box, len(plan.controls) + len(plan.disturbances))
         self._partners = blend_partners(np.array(plan.controls))
         self._summaries: dict[Box, _Summary] = {}
         self._blocks = BlockStore(self._build, lambda block: block.bytes, memory_limit)

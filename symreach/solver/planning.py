@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ _MOST_STEPS = 100_000
 _CROSSINGS_TO_CONVERGE = 200  # Of the domain, at the typical speed.
 _MOST_SUBSTEPS = 16
 _MOST_DETAIL = 4
+_MOST_PAIRS = (4096, 512, 128, 64)  # Of input samples, by dimension.
 _WALL_PROBES = 24
 _MOST_SHORTENING = 3.0
 # Tolerances, in cells.
@@ -220,29 +222,25 @@ def _precision(probes: Probes, step: float, substeps: int) -> Literal["float32",
     )
 
 
-def _choose_samples(
-    problem: Problem, probes: Probes, step: float, substeps: int, thin_target: bool
-) -> tuple[Array, Array]:
+def _choose_samples(problem: Problem, probes: Probes, step: float, substeps: int, thin_target: bool) -> tuple[Array, Array]:
     """With one player in the open, the sweep blends neighbouring samples, and few are needed.
 
     Otherwise a player gets samples until their steps end close together, or a node would cost too much.
     """
+    players: dict[str, Sampler] = {"controls": problem.controls, "disturbances": problem.disturbances}
     game = len(problem.disturbances.samples(0)) > 1
-    chosen = {
-        "controls": problem.controls.samples(1),
-        "disturbances": problem.disturbances.samples(0),
-    }
-    if game or thin_target or problem.has_obstacle or problem.kind == "avoid":
-        most = {1: 4096, 2: 512, 3: 128}.get(len(problem.axes), 64)
-        players: dict[str, Sampler] = {"controls": problem.controls, "disturbances": problem.disturbances}
-        for detail in range(1, _MOST_DETAIL + 1):
-            for name, sampler in players.items():
-                _, end = replace(probes, states=probes.states[:, ::16], **{name: chosen[name]}).arc(
-                    step, substeps
-                )
-                if _gap(end[:, :, 0] if name == "controls" else end[:, 0]) > _SAMPLE_GAP:
-                    finer = {**chosen, name: sampler.samples(detail)}
-                    chosen = finer if math.prod(map(len, finer.values())) <= most else chosen
+    chosen = {name: sampler.samples(0 if game else 1) for name, sampler in players.items()}
+    if not (game or thin_target or problem.has_obstacle or problem.kind == "avoid"):
+        return chosen["controls"], chosen["disturbances"]
+    gaps = dict.fromkeys(players, _SAMPLE_GAP)
+    if len(problem.axes) >= 3:  # V is mostly convex, so the player who raises it does best at an extreme.
+        gaps["controls" if problem.kind == "avoid" else "disturbances"] *= 2
+    most = _MOST_PAIRS[min(len(problem.axes), len(_MOST_PAIRS)) - 1]
+    for detail, (name, sampler) in product(range(1, _MOST_DETAIL + 1), players.items()):
+        _, end = replace(probes, states=probes.states[:, ::16], **{name: chosen[name]}).arc(step, substeps)
+        if _gap(end[:, :, 0] if name == "controls" else end[:, 0]) > gaps[name]:
+            finer = {**chosen, name: sampler.samples(detail)}
+            chosen = finer if math.prod(map(len, finer.values())) <= most else chosen
     return chosen["controls"], chosen["disturbances"]
 
 

@@ -4,7 +4,7 @@ import numba
 import pytest
 
 import symreach as sr
-from symreach.api import prepare
+from symreach.running.driver import prepare
 from symreach.solver.native.jit import kernel
 from symreach.solver.tables import Tabulator
 

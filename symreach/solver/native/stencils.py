@@ -24,7 +24,7 @@ _LINEAR = ((-1, 1), (1, 0))
 _FUSE = ("contract",)
 _KINK_RATIO = 3.0  # Of the second differences in a cell to those beside it.
 _FLAT = 4e-3  # A squared second difference below this is no sign of a kink.
-_NEAR_ZERO, _BENT = np.float32(2.5), np.float32(0.006)
+_NEAR_ZERO, _BENT = np.float32(2.0), np.float32(0.012)
 OVERREAD = 2
 
 # A full cubic stencil has 4^n nodes. Above this dimension, `interpolate` takes 2^n + n.
