@@ -1,4 +1,4 @@
-"""Problems whose least cost is known in closed form, on about 100 points an axis and with default settings."""
+"""Problems whose least cost has a closed form, on about 100 points an axis and with default settings."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -127,12 +127,20 @@ def dubins_to_line(x, theta):
     return np.where(distance <= 0, 0, time)
 
 
+def in_blocks(x, y):
+    """Least time to the square of half-width 0.2, at unit speed along one axis at a time."""
+    return plus(abs(x) - 0.2) + plus(abs(y) - 0.2)
+
+
+SQUARE = "abs(x) <= 0.2 and abs(y) <= 0.2"
+COMPASS = "[controls]\na = { values = [0, 1, 2, 3] }"
 DOUBLE = {"x": "y", "y": "u"}
 TWO_CONTROLS = "[controls]\nux = { range = [-1, 1] }\nuy = { range = [-1, 1] }"
 OPPONENT = "[controls]\nu = { range = [-1, 1] }\n[disturbances]\nd = { range = [-0.5, 0.5] }"
 GUSTS = (
     ANY_DIRECTION
-    + 'disturbances = "dx^2 + dy^2 <= w^2"\n[disturbances]\ndx = { range = [-2, 2] }\ndy = { range = [-2, 2] }\n[parameters]\nw = '
+    + 'disturbances = "dx^2 + dy^2 <= w^2"\n'
+    + "[disturbances]\ndx = { range = [-2, 2] }\ndy = { range = [-2, 2] }\n[parameters]\nw = "
 )
 AVOID, FORWARD = 'kind = "avoid"', 'kind = "forward"'
 
@@ -150,6 +158,38 @@ CASES = {
             PLANE, {"x": "ux", "y": "uy"}, "max(abs(x), abs(y)) <= 0.21", [0.5, 1, 1.5], TWO_CONTROLS
         ),
         lambda x, y: plus(np.maximum(abs(x), abs(y)) - 0.21),
+    ),
+    "diamond of controls": Case(
+        lambda: walker(SQUARE, [0.5, 1.5], inputs=ANY_DIRECTION.replace("ux^2 + uy^2", "abs(ux) + abs(uy)")),
+        in_blocks,
+    ),
+    "four headings": Case(
+        lambda: make(PLANE, {"x": "cos(a*pi/2)", "y": "sin(a*pi/2)"}, SQUARE, [0.5, 1.5], COMPASS), in_blocks
+    ),
+    "four headings, with an opponent": Case(
+        lambda: make(
+            PLANE,
+            {"x": "d*cos(a*pi/2)", "y": "d*sin(a*pi/2)"},
+            SQUARE,
+            [0.5, 1.5],
+            COMPASS + "\n[disturbances]\nd = { range = [1, 1.5] }",
+        ),
+        in_blocks,
+    ),
+    "thin ellipse of controls": Case(
+        lambda: walker("x^2 + (5*y)^2 <= 0.25", [0.5, 1.4], inputs=ANY_DIRECTION.replace("uy^2", "(5*uy)^2")),
+        lambda x, y: plus(np.hypot(x, 5 * y) - 0.5),
+    ),
+    "long cells": Case(
+        lambda: walker("hypot(x, y) <= 0.3", [0.5, 1.5]).replace(points=(401, 41)),
+        lambda x, y: plus(np.hypot(x, y) - 0.3),
+    ),
+    "slow spiral": Case(
+        lambda: make(PLANE, {"x": "y - 0.01*x", "y": "-x - 0.01*y"}, "hypot(x, y) <= 0.5", [30, 100], ""),
+        lambda x, y: plus(100 * np.log(np.hypot(x, y) / 0.5)),
+    ),
+    "stiff": Case(
+        lambda: make(PLANE, {"x": "u", "y": "1000*(x - y)"}, "x >= 1", [0.5]), lambda x, y: plus(1 - x)
     ),
     "heading as control": Case(
         lambda: make(
@@ -182,7 +222,8 @@ CASES = {
     ),
     "turn to a line": Case(
         lambda: make(
-            'x = { range = [-3, 2], points = 101 }\ntheta = { range = [0, "2*pi"], points = 100, periodic = true }',
+            "x = { range = [-3, 2], points = 101 }\n"
+            'theta = { range = [0, "2*pi"], points = 100, periodic = true }',
             {"x": "cos(theta)", "theta": "u"},
             "x >= 1",
             [1, 2, 3],
@@ -290,6 +331,23 @@ CASES = {
     "sealed by a thin wall": Case(
         lambda: walker("x >= 1", "[0.5, 3, inf]", problem='obstacle = "abs(x + 0.3*y - 0.013) <= 0.001"'),
         lambda x, y: np.where(x + 0.3 * y > 0.013, plus(1 - x), inf),
+    ),
+    "dock in a wall": Case(
+        lambda: walker("x >= 1.013", [1, 2], problem='obstacle = "x >= 1.013 and abs(y) >= 0.3"'),
+        lambda x, y: np.where(
+            (x >= 1.013) & (abs(y) >= 0.3), inf, np.hypot(plus(1.013 - x), plus(abs(y) - 0.3))
+        ),
+    ),
+    "slowly swept down a corridor": Case(
+        lambda: make(
+            PLANE,
+            {"x": "ux", "y": "0.55 + 0.5*uy"},
+            "y >= 1.5 or abs(x) >= 1.8",
+            [10, 30, 60],
+            TWO_CONTROLS,
+            problem=AVOID,
+        ),
+        lambda x, y: np.where(abs(x) >= 1.8, 0, plus(1.5 - y) / 0.05),
     ),
     "braking": Case(
         lambda: make(

@@ -30,13 +30,14 @@ class Generator:
     direction: int = 1  # -1 runs time backwards.
 
     def builders(self) -> dict[str, Callable[[], Kernel]]:
+        cover = sp.false if self.system.kind == "avoid" else self.system.obstacle
         builders: dict[str, Callable[[], Kernel]] = {
             "rates": self.rates,
             "step": self.step,
             "arc": self.arc,
             "admit": self.admit,
             "endpoint": self.endpoint,
-            "target": partial(self.margin, "target", self.system.target),
+            "target": partial(self.margin, "target", self.system.target, cover),
         }
         if self.system.obstacle is not sp.false:
             builders["obstacle"] = partial(self.margin, "obstacle", self.system.obstacle)
@@ -69,9 +70,9 @@ class Generator:
         code = Code()
         return self._kernel("endpoint", code, [self._read(code, self.system.endpoint_cost, self._states)])
 
-    def margin(self, name: str, condition: Boolean) -> Kernel:
+    def margin(self, name: str, condition: Boolean, cover: Boolean = sp.false) -> Kernel:
         spacing = [sp.Dummy(f"spacing_{axis.symbol.name}") for axis in self.axes]
-        assignments, value = margin(self.system, condition, spacing)
+        assignments, value = margin(self.system, condition, spacing, cover)
         code = Code([*zip((axis.symbol for axis in self.axes), self._states, strict=True), *assignments])
         return self._kernel(name, code, [value], scalars=spacing)
 

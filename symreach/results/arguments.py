@@ -38,8 +38,9 @@ def as_budget(given: object, limit: float) -> float:
         raise QueryError(f"A budget is one number, not {given!r}.")
     budget = float(given)
     if budget > limit:
+        remedy = ", and a longer horizon if it was there already" if math.isinf(budget) else ""
         raise QueryError(
             f"The budget {budget:g} is above {limit:.6g}, the most that this solution answers. "
-            f"Solve again with {budget:g} among the budgets."
+            f"Solve again with {budget:g} among the budgets{remedy}."
         )
     return budget

@@ -1,6 +1,7 @@
 """What a user is told: the least cost from a state, and the volume of a set."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _BATCH = 1 << 18  # Paths in one kernel call.
 
 
 def least_costs(reader: Reader, points: Array) -> Array:
-    """W at points of shape (N, axes). For a forward model with time, it is the least over the arrival time."""
+    """W at points of shape (N, axes). For a forward model with time, the least over the arrival time."""
     if reader.problem.clocked and reader.problem.forward:
         return _over_the_clock(reader, points)
     values = reader.values(points)
@@ -30,6 +31,8 @@ def volume(reader: Reader, budget: float, time: float = 0.0) -> float:
     """Whole cells are counted, and those that the boundary cuts are sampled."""
     grid, problem = reader.grid, reader.problem
     axes = grid.axes[: grid.ndim - problem.clocked]
+    some: Any
+    every: Any
     some = every = reader.field.values <= round_down(budget)
     if problem.clocked and problem.forward:
         some = every = some.any(axis=-1)
@@ -51,7 +54,7 @@ def volume(reader: Reader, budget: float, time: float = 0.0) -> float:
 
 
 def _over_the_clock(reader: Reader, points: Array) -> Array:
-    """The best of the clock's nodes, then of the moments just before it, when the state first comes in reach."""
+    """The best of the clock's nodes, then of the moments just before it, when the state comes in reach."""
     problem, clock = reader.problem, reader.grid.axes[-1]
     best, times = np.full(len(points), np.inf), np.zeros(len(points))
 

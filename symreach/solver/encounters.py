@@ -68,7 +68,7 @@ class _Search:
     def near(
         self, margin: Callable[[Arrays], Array], axes: Sequence[int], deep: float, within: float
     ) -> tuple[Array, Array]:
-        """For each node: 0 if its paths stay `within` away, -1 if it lies below `deep`, else their length in cells."""
+        """By node: 0 if its paths stay `within` away, -1 if it lies below `deep`, else their length."""
         grid, box = self.margins.grid, self.tables.box
         lengths = np.empty(box_shape(box), np.float32)
 
@@ -181,7 +181,7 @@ class _Search:
                 np.zeros(len(some)),
             )
             for axis in margins.target_axes:
-                aside = states[axis] + [[-grid.spacing[axis]], [grid.spacing[axis]]] * radius
+                aside = states[axis] + np.outer([-1, 1], grid.spacing[axis] * radius)
                 sides = margins.target([*states[:axis], aside, *states[axis + 1 :]])
                 curvature += np.abs(sides.sum(axis=0) - 2 * centre) / radius**2
             # Across a kink, V's interpolation misses by about the curvature however short the step is.

@@ -1,4 +1,4 @@
-"""The front method: with cost as the clock, carry a continuous V whose zero sublevel set is the reachable set."""
+"""The front method: with cost as the clock, carry a continuous V that is <= 0 on the reachable set."""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from symreach.solver.native import closing
 from symreach.solver.native.bellman import Encounters, Rule
 from symreach.solver.native.front import Output, mark_readers, sweep
 from symreach.solver.native.layout import Window
+from symreach.solver.rule import make_rule
 from symreach.solver.slab import State
 from symreach.solver.tables import BlockStore, BlockTables, Tabulator
 from symreach.solver.threads import in_parallel, thread_count
@@ -22,6 +23,7 @@ from symreach.solver.tiles import BlockTiles, survey, tile_count, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
+_STANDING = 1e-3  # Cells a step. A boundary that moves by less is only being worn by interpolation.
 
 
 @dataclass(frozen=True)
@@ -46,19 +48,6 @@ class _Summary:
     ]  # The budgets, above the first, between which stopping in the target changes.
 
 
-def blend_partners(samples: Array) -> Array:
-    """For each sample, the next one either way along each input, where all other inputs are equal."""
-    partners: list[list[int]] = [[] for _ in samples]
-    for column in range(samples.shape[1]):
-        others = np.delete(samples, column, axis=1)
-        order = np.lexsort((samples[:, column], *others.T))
-        for place in np.flatnonzero((others[order[1:]] == others[order[:-1]]).all(axis=1)):
-            partners[order[place]].append(order[place + 1])
-            partners[order[place + 1]].append(order[place])
-    width = max(map(len, partners))
-    return np.array([row + [-1] * (width - len(row)) for row in partners], np.int64)
-
-
 class FrontSlab:
     def __init__(self, problem: Problem, plan: Plan, rows: range, memory_limit: int) -> None:
         self.problem, self.plan, self.rows = problem, plan, rows
@@ -67,7 +56,7 @@ class FrontSlab:
         self._walls = walls(problem)
         self._margins, self._tabulator = Margins(problem, plan), Tabulator(problem, plan)
         self._tiling = tile_slab(self.grid, self._box, len(plan.controls) + len(plan.disturbances))
-        self._partners = blend_partners(np.array(plan.controls))
+        self._rule = make_rule(self._margins)
         self._summaries: dict[Box, _Summary] = {}
         self._blocks = BlockStore(self._build, lambda block: block.bytes, memory_limit)
         for box in self._tabulator.blocks(
@@ -91,6 +80,8 @@ class FrontSlab:
             self._close(state, level)
         if plan.keep_history:
             state.history.append(state.level.copy())
+        last_chance = math.isinf(plan.horizon) and state.steps + 1 == plan.steps
+        before = state.level.copy() if last_chance else None
         window = make_window(self.grid, self._walls, self.reads, level)
         if state.changed is None:
             state.changed = self._tiles_of(np.flatnonzero(state.level < np.float32(plan.band)))
@@ -114,6 +105,8 @@ class FrontSlab:
         state.moving = bool(changed.any()) or any(
             spent <= each.stopping[1] for each in self._summaries.values()
         )
+        if before is not None:  # V may still be settling far from a boundary that has long stood still.
+            state.moving = bool(((abs(before - 0.5) < 0.5) & (before - state.level > _STANDING)).any())
 
     def finish(self, state: State) -> None:
         for budget in self.problem.budgets[len(state.layers) :]:
@@ -171,9 +164,7 @@ class FrontSlab:
     def _sweep(
         self, window: Window, active: dict[Box, Array], spent: float, part: float, out: Output
     ) -> None:
-        plan = self.plan
-        reals = map(np.float32, (plan.band, plan.depth, spent, plan.step, self._margins.rate))
-        rule = Rule(self.problem.kind == "avoid", *reals, self._partners)  # type: ignore[call-arg]
+        rule = self._rule._replace(budget=np.float32(spent))
         for box, tiles in active.items():
             if len(tiles):
                 self._sweep_block(window, self._blocks[box], rule, tiles, np.float32(part), out)

@@ -111,7 +111,8 @@ def chunks(box: Box, most: int = 1 << 17) -> Iterator[Box]:
 def portion(array: Array, box: Box, within: Box) -> Array:
     """The part on `box` of an array whose last axes span `within`, or have length 1 and are broadcast."""
     parts = zip(slices(box, within), array.shape[-len(box) :], strict=True)
-    return array[(..., *(part if length > 1 else slice(None) for part, length in parts))]
+    leading = (slice(None),) * (array.ndim - len(box))
+    return array[leading + tuple(part if length > 1 else slice(None) for part, length in parts)]
 
 
 def even_points(count: int, ndim: int) -> Array:

@@ -84,7 +84,7 @@ def assemble(problem: Problem, plan: Plan, state: State, touched: set[tuple[int,
             f"The unsafe set touches the domain's wall at {where}. Beyond a wall it is only extrapolated: "
             "widen the ranges if trajectories that matter leave there."
         )
-    if plan.thin_target:
+    if plan.thin_target and not (problem.forward and problem.clocked):  # Such a start lasts an instant.
         notes.append(
             "Part of the target is thinner than two cells, so the sets may be off by a cell. "
             "More points help."

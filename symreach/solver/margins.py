@@ -26,7 +26,7 @@ def axes_read(grid: Grid, function: Callable[[Arrays], Array]) -> tuple[int, ...
 
 
 def shallowest(grid: Grid, margin: Callable[[Arrays, tuple[float, ...]], Array]) -> float:
-    """The least depth, in cells, that the nodes reach in any part of a set. It is negative if they miss one."""
+    """The least depth, in cells, that the nodes reach in any part of a set. Negative if they miss one."""
     depth = math.inf
     axes = axes_read(grid, lambda states: margin(states, grid.spacing))
     for box in chunks(

@@ -16,7 +16,7 @@ _PRECISION = 0.005  # Cells. A dip that can be no deeper than this is left alone
 
 @dataclass(frozen=True)
 class Paths:
-    """Flat float32 arrays in cells, by axis. At a `part` t of its step a path is at start + t·end + t(t - 1)·bend."""
+    """Flat float32 arrays in cells, by axis. A `part` t of a step leads to start + t·end + t(t - 1)·bend."""
 
     start: dict[int, Array]
     end: dict[int, Array]
@@ -30,7 +30,7 @@ class Paths:
         return Paths(start, end, bend, self.numbers[chosen])
 
     def states(self, grid: Grid, axes: Sequence[int], parts: Array, dtype: str) -> Arrays:
-        """The coordinates at `parts`, of shape (samples, paths) on `axes` and a mere placeholder elsewhere."""
+        """The coordinates at `parts`, of shape (samples, paths) on `axes` and a placeholder elsewhere."""
         states = [np.full((1, 1), axis.lower, dtype) for axis in grid.axes]
         for axis in axes:
             cells = (parts - 1) * self.bend[axis]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _MOST_SUBSTEPS = 16
 _MOST_DETAIL = 4
 _MOST_PAIRS = (4096, 512, 128, 64)  # Of input samples, by dimension.
 _WALL_PROBES = 24
-_MOST_SHORTENING = 3.0
+_MOST_SHORTENING, _MOST_CROWDING = 3.0, 6.0
 # Tolerances, in cells.
 _SWITCH_ERROR = 0.06
 _ROUGH_SWITCH_ERROR = 0.3  # Where interpolation rounds off kinks, more steps cost more than they gain.
@@ -104,6 +104,7 @@ def _plan_front(
         tolerance = _SWITCH_ERROR if grid.ndim <= FULL_CUBIC_DIMENSIONS else _ROUGH_SWITCH_ERROR
         loss = _typical_length(probes.order_matters(step)) / tolerance
         step = _shorten_until_parabolic(probes, step / min(math.sqrt(max(loss, 1.0)), _MOST_SHORTENING))
+        step /= _crowding(probes, step, thin_target)
     if math.isfinite(span):
         steps = _within_reason(lead + math.ceil(span / step - 1e-9))
     substeps = (
@@ -211,7 +212,7 @@ def _choose_substeps(probes: Probes, step: float) -> int:
 def _precision(probes: Probes, step: float, substeps: int) -> Literal["float32", "float64"]:
     """float32, unless it is too coarse for the coordinates or for the model's arithmetic."""
     axes = probes.problem.axes
-    resolution = (
+    resolution = float(
         max(max(abs(axis.lower), abs(axis.upper)) / axis.spacing for axis in axes) * np.finfo(np.float32).eps
     )
     (_, single), (_, double) = probes.arc(step, substeps, "float32"), probes.arc(step, substeps)
@@ -222,31 +223,57 @@ def _precision(probes: Probes, step: float, substeps: int) -> Literal["float32",
     )
 
 
-def _choose_samples(problem: Problem, probes: Probes, step: float, substeps: int, thin_target: bool) -> tuple[Array, Array]:
+def _blends_everywhere(problem: Problem, thin_target: bool) -> bool:
+    game = len(problem.disturbances.samples(0)) > 1
+    return not (game or thin_target or problem.has_obstacle or problem.kind == "avoid")
+
+
+def _crowding(probes: Probes, step: float, thin_target: bool) -> float:
+    """By how much to shorten a step whose ends lie far apart, where a player has only a few given values."""
+    problem = probes.problem
+    if _blends_everywhere(problem, thin_target) or len(problem.axes) > FULL_CUBIC_DIMENSIONS:
+        return 1.0
+    gaps = [
+        _gap(probes, name, sampler.samples(0), step, 1)
+        for name, sampler in _players(problem).items()
+        if len(sampler.samples(0)) == len(sampler.samples(1))
+    ]
+    return np.clip(max(gaps, default=0.0) / _SAMPLE_GAP, 1.0, _MOST_CROWDING).item()
+
+
+def _players(problem: Problem) -> dict[str, Sampler]:
+    return {"controls": problem.controls, "disturbances": problem.disturbances}
+
+
+def _choose_samples(
+    problem: Problem, probes: Probes, step: float, substeps: int, thin_target: bool
+) -> tuple[Array, Array]:
     """With one player in the open, the sweep blends neighbouring samples, and few are needed.
 
     Otherwise a player gets samples until their steps end close together, or a node would cost too much.
     """
-    players: dict[str, Sampler] = {"controls": problem.controls, "disturbances": problem.disturbances}
+    players = _players(problem)
     game = len(problem.disturbances.samples(0)) > 1
     chosen = {name: sampler.samples(0 if game else 1) for name, sampler in players.items()}
-    if not (game or thin_target or problem.has_obstacle or problem.kind == "avoid"):
+    if _blends_everywhere(problem, thin_target):
         return chosen["controls"], chosen["disturbances"]
     gaps = dict.fromkeys(players, _SAMPLE_GAP)
     if len(problem.axes) >= 3:  # V is mostly convex, so the player who raises it does best at an extreme.
         gaps["controls" if problem.kind == "avoid" else "disturbances"] *= 2
     most = _MOST_PAIRS[min(len(problem.axes), len(_MOST_PAIRS)) - 1]
     for detail, (name, sampler) in product(range(1, _MOST_DETAIL + 1), players.items()):
-        _, end = replace(probes, states=probes.states[:, ::16], **{name: chosen[name]}).arc(step, substeps)
-        if _gap(end[:, :, 0] if name == "controls" else end[:, 0]) > gaps[name]:
+        if _gap(probes, name, chosen[name], step, substeps) > gaps[name]:
             finer = {**chosen, name: sampler.samples(detail)}
             chosen = finer if math.prod(map(len, finer.values())) <= most else chosen
     return chosen["controls"], chosen["disturbances"]
 
 
-def _gap(ends: Array) -> float:
+def _gap(probes: Probes, player: str, samples: Array, step: float, substeps: int) -> float:
     """How far the loneliest of a player's landing points is from the next, at a typical state."""
-    if ends.shape[1] == 1:
+    if len(samples) == 1:
         return 0.0
+    changes: dict[str, Any] = {"states": probes.states[:, ::16], player: samples}
+    _, end = replace(probes, **changes).arc(step, substeps)
+    ends = end[:, :, 0] if player == "controls" else end[:, 0]
     distances = np.nan_to_num(_length(ends[:, :, None] - ends[:, None]))
     return float(np.median(np.partition(distances, 1, axis=1)[:, 1].max(axis=0)))

@@ -35,7 +35,8 @@ class Probes:
     def order_matters(self, cost: float) -> Array:
         """Half the difference between two inputs held for half a step each, in one order and in the other.
 
-        It is what a step that holds one input loses against a switch within it. Shape (axes, pairs, pairs, states).
+        It is what a step that holds one input loses against a switch within it.
+        Shape (axes, pairs, pairs, states).
         """
         pairs = some_of(np.array([[*u, *d] for u in self.controls for d in self.disturbances]))
         states = [row[None, None, ::4] for row in self.states]

@@ -40,7 +40,7 @@ class Reader:
         )
 
     def in_domain(self, points: Array) -> Array:
-        return ((points >= self._lower) & (points <= self._upper)).all(axis=1)
+        return np.asarray(((points >= self._lower) & (points <= self._upper)).all(axis=1))
 
     def values(self, points: Array) -> Array:
         """W. It is inf outside the domain, inside the obstacle, and above the limit."""
@@ -87,7 +87,10 @@ class Reader:
         )
         out = np.empty(len(points))
         function(
-            Nodes(*self._layout, *room), *arguments, np.nan_to_num(points, posinf=0, neginf=0, copy=True), out
+            Nodes._make((*self._layout, *room)),
+            *arguments,
+            np.nan_to_num(points, posinf=0, neginf=0, copy=True),
+            out,
         )
         return out
 
@@ -116,7 +119,7 @@ class Reader:
         return np.where(allowed & (values <= self.field.limit), values, np.inf)
 
     def _away_from_obstacle(self, points: Array, clearance: Array) -> Array:
-        """Move points straight away from a thin obstacle, until their cell has no corner on its other side."""
+        """Move points away from a thin obstacle, until their cell has no corner on its other side."""
         near = np.flatnonzero(np.broadcast_to(clearance, len(points)) < math.sqrt(self.grid.ndim))
         spacing, probe = np.array(self.grid.spacing), 1e-6
 

@@ -1,12 +1,14 @@
 """The paper's Algorithm 1: W <- min over u of C_K + W(F_K), with multilinear interpolation."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from symreach.contract import Array, Problem
 from symreach.solver.field import Plan
 from symreach.solver.grid import Box, Grid, box_shape, chunks, slices
+from symreach.solver.native.layout import Tables
 from symreach.solver.native.recursion import sweep
 from symreach.solver.slab import State
 from symreach.solver.tables import BlockStore, Tabulator, require_finite
@@ -46,23 +48,14 @@ class RecursionSlab:
         outside = np.float32(
             self.problem.running_bound * self.plan.step * state.steps + self.problem.endpoint_bound
         )
+        arrays = self._in_target.ravel(), state.values.ravel(), flat(self._box)
+
+        def run(tables: Tables, chunk: Box) -> None:
+            lower, upper = tuple(part.start for part in chunk), tuple(part.stop for part in chunk)
+            sweep(window, tables, lower, upper, outside, *arrays)
+
         for block in self._blocks:
-            tables = self._tables[block].native
-
-            def run(chunk: Box) -> None:
-                lower, upper = tuple(part.start for part in chunk), tuple(part.stop for part in chunk)
-                sweep(
-                    window,
-                    tables,
-                    lower,
-                    upper,
-                    outside,
-                    self._in_target.ravel(),
-                    state.values.ravel(),
-                    flat(self._box),
-                )  # noqa: B023
-
-            in_parallel(run, chunks(block))
+            in_parallel(partial(run, self._tables[block].native), chunks(block))
         state.steps += 1
 
     def finish(self, state: State) -> None:

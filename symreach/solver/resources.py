@@ -53,8 +53,8 @@ def require_room(grid: Grid, method: Method, available: int, copies: int = 0) ->
         scale = (0.6 * available / needed) ** (1 / grid.ndim)
         fitting = " x ".join(str(max(2, int(points * scale))) for points in grid.shape)
         raise SolveError(
-            f"A grid of {' x '.join(map(str, grid.shape))} points needs about {format_bytes(needed)} of memory, "
-            f"and {format_bytes(available)} is free. {fitting} points would fit"
+            f"A grid of {' x '.join(map(str, grid.shape))} points needs about {format_bytes(needed)} "
+            f"of memory, and {format_bytes(available)} is free. {fitting} points would fit"
             + (", or solve without keep_history." if copies else ", or use a Dask cluster.")
         )
     return (available - needed) // 2
@@ -83,8 +83,6 @@ def estimate(problem: Problem, plan: Plan, memory_limit: int) -> Estimate:
 def format_bytes(count: float) -> str:
     for unit in ("B", "kB", "MB", "GB", "TB", "PB"):
         if count < 999.5:
-            break
+            return f"{count:.3g} {unit}"
         count /= 1000
-    else:
-        unit = "EB"
-    return f"{count:.3g} {unit}"
+    return f"{count:.3g} EB"

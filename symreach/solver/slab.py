@@ -31,7 +31,7 @@ class Slab(Protocol):
     def begin(self) -> State: ...
 
     def advance(self, state: State, level: Array) -> None:
-        """Take one step, given `level` on the rows `reads`. That array may be changed, and may be the state's."""
+        """Take one step, given `level` on the rows `reads`. It may be changed, and may be the state's."""
 
     def finish(self, state: State) -> None:
         """Complete the layers, and hide what lies above the limit."""

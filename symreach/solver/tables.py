@@ -23,7 +23,7 @@ Block = TypeVar("Block")
 
 
 def input_mesh(controls: Array, disturbances: Array, ndim: int, dtype: str) -> list[Array]:
-    """Each input, with the control samples along axis 0, the disturbance samples along 1, then `ndim` more."""
+    """Each input, with control samples along axis 0, disturbance samples along 1, then `ndim` more."""
     tail = (1,) * ndim
     return [column.astype(dtype).reshape(-1, 1, *tail) for column in controls.T] + [
         column.astype(dtype).reshape(1, -1, *tail) for column in disturbances.T
@@ -75,7 +75,7 @@ class Tabulator:
         return 4 * sum(map(math.prod, self.shapes(box)))
 
     def blocks(self, box: Box, memory_limit: int, unit: Sequence[int] = (), per_node: int = 0) -> list[Box]:
-        """Cut a box so that one block's tables, and `per_node` more entries, are a small part of the limit."""
+        """Cut a box so that a block's tables, and `per_node` more entries, are a small part of the limit."""
         return list(self._cut(box, min(_BLOCK_BYTES, memory_limit // 4) // 4, unit, per_node))
 
     def build(self, box: Box) -> BlockTables:

@@ -17,7 +17,10 @@ _MANY_SAMPLES = 8
 
 def tile_slab(grid: Grid, box: Box, samples: int) -> Tiling:
     """The more input `samples` a node costs, the more it pays to follow the front closely."""
-    size = [2 if samples > _MANY_SAMPLES and grid.ndim <= 4 else min(4, max(2, points // 5)) for points in grid.shape]
+    size = [
+        2 if samples > _MANY_SAMPLES and grid.ndim <= 4 else min(4, max(2, points // 5))
+        for points in grid.shape
+    ]
     size[-1] *= 2 if grid.ndim > 2 else 4  # Rows along the last axis are contiguous.
     counts = [math.ceil(len(part) / length) for part, length in zip(box, size, strict=True)]
     lower, upper = tuple(part.start for part in box), tuple(part.stop for part in box)

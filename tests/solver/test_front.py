@@ -209,3 +209,19 @@ def test_a_set_that_has_not_converged_says_so():
         solution = sr.solve(make(LINE, {"x": "u"}, "abs(x) <= 0.2", "[inf]"), horizon=1)
     with pytest.raises(sr.SymreachError, match="above"):
         solution.contains([0], inf)
+
+
+def test_a_standing_boundary_counts_as_converged():
+    model = make(PLANE, {"x": "y", "y": "-x"}, "hypot(x - 1, y) <= 0.3", "[inf]", "", 'kind = "avoid"')
+    ring = Case(None, lambda x, y: np.where(abs(np.hypot(x, y) - 1) < 0.3, 0, inf))
+    solution = sr.solve(model)
+    assert not solution.warnings
+    assert ring.set_errors(solution)[0] <= 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_outside_the_domain_does_not_pass_for_safe_in_silence():
+    solution = sr.solve(make(LINE, {"x": "1"}, "abs(x) <= 0.2", [1], "", 'kind = "avoid"'))
+    assert not solution.contains([2], 1)
+    with pytest.warns(sr.SymreachWarning, match="not known to be safe"):
+        solution.contains([2.1], 1)

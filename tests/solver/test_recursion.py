@@ -60,7 +60,7 @@ def test_it_is_algorithm_1(dimension):
     )
     solution = sr.solve(model, method="recursion", steps=8)
     np.testing.assert_allclose(solution._solved.field.values, expected, atol=2e-5)
-    assert 0.2 < np.isfinite(solution.values).mean()
+    assert np.isfinite(solution.values).mean() > 0.2
 
 
 def test_table_1_of_the_paper():

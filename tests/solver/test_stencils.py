@@ -7,6 +7,11 @@ from symreach.solver.grid import strides
 from symreach.solver.native import stencils
 
 
+@numba.njit
+def sharp(data, corner, steps, fractions):
+    return stencils.sharp(data, corner, steps, fractions, np.inf)
+
+
 def reader(stencil):
     compiled = numba.njit(lambda data, corner, steps, fractions: stencil(data, corner, steps, fractions))
 
@@ -38,7 +43,7 @@ def test_multilinear_is_scipys(dimension):
         (stencils.cubic, 1, 3),
         (stencils.cubic, 3, 3),
         (stencils.corrected_multilinear, 6, 2),
-        (stencils.sharp, 2, 2),
+        (sharp, 2, 2),
     ],
 )
 def test_polynomials_are_reproduced(stencil, dimension, degree):
@@ -54,7 +59,7 @@ def test_polynomials_are_reproduced(stencil, dimension, degree):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_sharp_stencil_keeps_a_kink(sign):
-    read = reader(stencils.sharp)
+    read = reader(sharp)
 
     def crease(points):
         return sign * abs(points[..., 0] - 0.4) + 0.3 * points[..., 1]

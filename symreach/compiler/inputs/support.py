@@ -16,6 +16,7 @@ _OWN_LOSS = 0.00095
 _OTHER_LOSS = 0.003
 _GREATEST_LOSS = 0.012
 _MOST_SAMPLES = 450
+_MOST_STRETCH = 30.0
 _CORNER_SHARE = 0.02  # An input that is the best one for this share of all directions is a corner.
 _RELAXATIONS = 24
 _RELAXED_SAMPLES = 4000  # Over all rounds, which bounds their time.
@@ -52,8 +53,12 @@ def compete(velocities: Array) -> Contest:
 
 
 def _directions(velocities: Array) -> Array:
-    """Unit vectors at each probe, within the subspace in which the inputs can move the velocity."""
-    spread = (velocities - velocities[0]).transpose(1, 0, 2).astype(float)
+    """Vectors at each probe, within the subspace in which the inputs can move the velocity.
+
+    They are unit vectors once the velocities are stretched to be round. A long, thin set of velocities
+    would otherwise be sampled at its tips alone.
+    """
+    spread = (velocities - velocities.mean(axis=0, dtype=float)).transpose(1, 0, 2).astype(float)
     strengths, bases = np.linalg.eigh(spread.transpose(0, 2, 1) @ spread)
     ranks = (strengths > 1e-11 * strengths[:, -1:]).sum(axis=1)
     count = 64 if ranks.max() <= 2 else 192
@@ -63,7 +68,8 @@ def _directions(velocities: Array) -> Array:
         angles = 2 * np.pi * (np.arange(count) + (probe + 0.5) / len(ranks)) / count
         local = np.c_[np.cos(angles), np.sin(angles)] if rank == 2 else random.normal(size=(count // 2, rank))
         local = local if rank == 2 else np.vstack([local, -local])
-        directions.append(local / np.linalg.norm(local, axis=1, keepdims=True) @ basis[:, -rank:].T)
+        stretch = np.minimum(np.sqrt(strengths[probe, -1] / strengths[probe, -rank:]), _MOST_STRETCH)
+        directions.append(local / np.linalg.norm(local, axis=1, keepdims=True) * stretch @ basis[:, -rank:].T)
     return np.array(directions, np.float32)
 
 

@@ -9,7 +9,7 @@ from symreach.compiler.codegen import Assignments
 from symreach.compiler.margins.distances import Ruler, distance
 from symreach.compiler.margins.inequalities import reduce_condition
 from symreach.compiler.margins.program import Program
-from symreach.compiler.margins.regions import Limit, Region, limits
+from symreach.compiler.margins.regions import Limit, Region, both, complement, limits
 from symreach.compiler.margins.scope import state_scope
 from symreach.compiler.margins.seams import across_seam
 from symreach.compiler.margins.unions import seal
@@ -20,15 +20,18 @@ __all__ = ["margin"]
 _FAR = sp.Integer(1000)  # Cells, for a set that has no boundary.
 
 
-def margin(system: System, condition: Boolean, spacing: Sequence[sp.Symbol]) -> tuple[Assignments, sp.Expr]:
+def margin(
+    system: System, condition: Boolean, spacing: Sequence[sp.Symbol], cover: Boolean = sp.false
+) -> tuple[Assignments, sp.Expr]:
     """The margin of a condition, given one spacing for each state and then for time.
 
     The condition is reduced to limits on simple quantities, continued across each periodic seam and
     sealed along inner faces. An intersection then takes the greatest distance and a union the least.
     The code keeps the parameters as symbols, but their present values choose its form.
+    `cover` is taken out of the set if it may hide one of the set's faces.
     """
     scope = state_scope(system, horizons=3)  # A moving set needs its periodic copies for late starts too.
-    region = reduce_condition(condition, scope)
+    region = _uncovered(reduce_condition(condition, scope), reduce_condition(cover, scope))
     periodic = [axis for axis in system.states if axis.periodic]
     for axis in periodic:
         region = across_seam(region, axis, scope)
@@ -53,3 +56,9 @@ def margin(system: System, condition: Boolean, spacing: Sequence[sp.Symbol]) -> 
 
     result = combine(region)
     return program.assignments, result
+
+
+def _uncovered(region: Region, cover: Region) -> Region:
+    """Along a face that two sets share, both margins are zero, and the face would pass for open."""
+    faces, hiding = ({(limit.quantity, limit.upper) for limit in limits(part)} for part in (region, cover))
+    return both(region, complement(cover)) if faces & hiding else region

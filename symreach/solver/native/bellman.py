@@ -9,10 +9,9 @@ margin on the way. To avoid the target, the two players change roles.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from symreach.contract import Array
-from symreach.solver.native.jit import apart, inner
+from symreach.solver.native.jit import apart, inner, tuple_setitem
 from symreach.solver.native.layout import (
     HALF,
     INFINITY,
@@ -27,7 +26,7 @@ from symreach.solver.native.layout import (
     landing,
     offset,
 )
-from symreach.solver.native.stencils import interpolate
+from symreach.solver.native.stencils import Care, interpolate
 
 # A record of one path's meeting with the target: (margin, cost) at its start, at its cheapest point inside
 # the target, and at its deepest point.
@@ -55,6 +54,8 @@ class Rule(NamedTuple):
     budget: Any  # Before the step, above the first budget.
     step: Any
     rate: Any  # Cells of margin for one unit of cost over the budget. Infinite for a constant Φ.
+    slack: Any  # The least fall of V that is applied at the band.
+    care: Care
     neighbours: Array  # For each control sample, those that it may be blended with. -1 fills a row.
 
 
@@ -63,8 +64,8 @@ class Site(NamedTuple):
 
     node: Integers
     entries: Integers
-    target_row: int
-    obstacle_row: int
+    target_row: Any  # int64
+    obstacle_row: Any
 
 
 @inner
@@ -95,20 +96,20 @@ def _blend(first: Reals, second: Reals, share: Any) -> Reals:
 
 
 @inner
-def _read(window: Window, node: Integers, shift: Reals, low: Any, high: Any) -> Any:
+def _read(window: Window, rule: Rule, node: Integers, shift: Reals, low: Any, high: Any) -> Any:
     corner, fractions = landing(window, node, shift)
-    return interpolate(window.data, corner, window.strides, fractions, low, high)
+    return interpolate(window.data, corner, window.strides, fractions, rule.care, low, high)
 
 
 @apart
-def _extrapolate(window: Window, node: Integers, shift: Reals, distance: Any) -> Any:
+def _extrapolate(window: Window, rule: Rule, node: Integers, shift: Reals, distance: Any) -> Any:
     """V at `distance` beyond the wall, from its slope across the last cell."""
-    at_wall = _read(window, node, shift, -INFINITY, INFINITY)
+    at_wall = _read(window, rule, node, shift, -INFINITY, INFINITY)
     for axis in range(len(node)):
         index = np.float32(node[axis])
         held = min(max(shift[axis], window.lower_wall[axis] - index), window.upper_wall[axis] - index)
         shift = tuple_setitem(shift, axis, held - (shift[axis] - held) / distance)
-    return at_wall + distance * (at_wall - _read(window, node, shift, -INFINITY, INFINITY))
+    return at_wall + distance * (at_wall - _read(window, rule, node, shift, -INFINITY, INFINITY))
 
 
 @inner
@@ -144,10 +145,10 @@ def _ahead(
         else:
             wall = max(wall, wall_margin(end[axis], bend[axis], part, behind, before))
     if rule.avoid and wall > ZERO:
-        return _extrapolate(window, node, shift, wall)
+        return _extrapolate(window, rule, node, shift, wall)
     if rule.avoid:
         wall, worst, best = -INFINITY, -best, -worst
-    return wall if wall >= best else max(wall, _read(window, node, shift, max(worst, wall), best))
+    return wall if wall >= best else max(wall, _read(window, rule, node, shift, max(worst, wall), best))
 
 
 @inner

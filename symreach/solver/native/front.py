@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from symreach.contract import Array
 from symreach.solver.native.bellman import Encounters, Rule, bellman, site_of
-from symreach.solver.native.jit import inner, kernel
+from symreach.solver.native.jit import inner, kernel, tuple_setitem
 from symreach.solver.native.layout import (
     HALF,
     ONE,
@@ -23,7 +22,7 @@ from symreach.solver.native.layout import (
 
 # A smaller fall of V is not applied. A node whose neighbourhood has not changed can then be skipped with
 # no effect on the result, and a run to convergence ends.
-_LEAST_FALL, _LEAST_FALL_FAR_OUT = np.float32(2e-4), np.float32(0.08)  # At V = 0, and at the band.
+_LEAST_FALL = np.float32(2e-4)  # At V = 0. It grows by the rule's slack towards the band.
 _CROSSING_ROUNDS = 5
 _CROSSING_TOLERANCE = np.float32(0.03)  # Of the fall of V over the step.
 _EDGE = np.float32(0.05)
@@ -98,7 +97,7 @@ def sweep(
                 site = site_of(tables, met, node)
                 early, above, late, below = ZERO, old, ONE, ZERO
                 trial, new = part, old
-                # Round 0 is the step itself. Further rounds, at a node that it takes, close in on the crossing.
+                # Round 0 is the step itself. At a node that it takes, the others close in on the crossing.
                 for attempt in range(1 + _CROSSING_ROUNDS):
                     value, hint = bellman(window, tables, met, rule, site, trial, old, hint)
                     if attempt == 0:
@@ -114,10 +113,7 @@ def sweep(
                     trial = _guess(early, above, late, below)
                 if part < ONE:
                     out.level[here] = max(new, out.level[here])
-                elif (
-                    new <= ZERO < old
-                    or new < old - _LEAST_FALL - _LEAST_FALL_FAR_OUT * (new / rule.band) ** 2
-                ):
+                elif new <= ZERO < old or new < old - _LEAST_FALL - rule.slack * (new / rule.band) ** 2:
                     out.level[here], out.changed[tile] = new, True
                     if new <= ZERO < old:
                         out.values[here] = out.budget + rule.step * (

@@ -6,8 +6,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.cpython.unsafe.tuple
+import numba.extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba annotates an intrinsic with the signature of its typing function, which no call matches.
+intrinsic: Any = numba.extending.intrinsic
+tuple_setitem: Any = numba.cpython.unsafe.tuple.tuple_setitem
 
 # These fast-math flags keep inf and nan. No kernel allocates, so none needs reference counts (`_nrt`),
 # which would cost an atomic operation for each array that is passed to an inner function.

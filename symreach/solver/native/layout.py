@@ -6,10 +6,9 @@ Positions are in cells. Tuples have one entry for each axis, which fixes the dim
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from symreach.contract import Array
-from symreach.solver.native.jit import inner
+from symreach.solver.native.jit import inner, tuple_setitem
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 INFINITY = np.float32(np.inf)
@@ -92,7 +91,8 @@ def landing(window: Window, node: Integers, shift: Reals) -> tuple[int, Reals]:
     corner, fractions = window.origin, shift
     for axis in range(len(node)):
         whole = np.floor(shift[axis])
-        cell, fraction = node[axis] + np.int64(whole), shift[axis] - whole
+        cell: Any = node[axis] + np.int64(whole)
+        fraction = shift[axis] - whole
         if cell < window.first_cell[axis] or cell > window.last_cell[axis]:
             if window.periods[axis]:
                 cell %= window.periods[axis]

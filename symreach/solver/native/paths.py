@@ -1,4 +1,4 @@
-"""Passes over margins sampled along many paths. Arrays have a row for each sample and a column for each path."""
+"""Passes over margins sampled along many paths. A row of an array is a sample, and a column a path."""
 
 from typing import Any
 

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from symreach.contract import Array
-from symreach.solver.native.jit import kernel
+from symreach.solver.native.jit import kernel, tuple_setitem
 from symreach.solver.native.layout import (
     INFINITY,
     Flat,

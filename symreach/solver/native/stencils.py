@@ -6,17 +6,16 @@ these are written as LLVM vector operations: one load fetches a stencil's whole 
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from symreach.solver.native.jit import apart, inner
+from symreach.solver.native.jit import apart, inner, intrinsic
 
 # Lagrange weights of the nodes -1, 0, 1, 2, as polynomials in the position, highest power first.
 _CUBIC = ((-1 / 6, 1 / 2, -1 / 2, 1 / 6), (1 / 2, -1, 1 / 2, 0), (-1 / 3, -1 / 2, 1, -1 / 6), (0, 1, 0, 0))
@@ -24,11 +23,19 @@ _LINEAR = ((-1, 1), (1, 0))
 _FUSE = ("contract",)
 _KINK_RATIO = 3.0  # Of the second differences in a cell to those beside it.
 _FLAT = 4e-3  # A squared second difference below this is no sign of a kink.
-_NEAR_ZERO, _BENT = np.float32(2.0), np.float32(0.012)
+_PEAK = 0.25
 OVERREAD = 2
 
 # A full cubic stencil has 4^n nodes. Above this dimension, `interpolate` takes 2^n + n.
 FULL_CUBIC_DIMENSIONS = 3
+
+
+class Care(NamedTuple):
+    """When `interpolate` takes the sharp stencil, and what that may do. All are float32."""
+
+    within: Any  # Of V = 0.
+    bent: Any  # The least difference of cubic from linear, as a share of the cell's range.
+    overshoot: Any  # How far V may rise above both its neighbours along an axis, but at a smooth peak.
 
 
 class _Stencil:
@@ -155,11 +162,14 @@ class _Lanes:
     def __abs__(self) -> "_Lanes":
         return (self > 0).choose(self, self * -1)
 
+    def greater(self, other: "_Lanes") -> "_Lanes":
+        return (self > other).choose(self, other)
+
     def choose(self, yes: "_Lanes", no: "_Lanes") -> "_Lanes":
         return _Lanes(self.stencil, self.stencil.builder.select(self.value, yes.value, no.value))
 
 
-def _across_kinks(nodes: Sequence[_Lanes], t: _Lanes) -> _Lanes:
+def _across_kinks(nodes: Sequence[_Lanes], t: _Lanes, overshoot: _Lanes) -> _Lanes:
     """Interpolate between the middle two of six values, in the manner of ENO with subcell resolution.
 
     If the second differences say that a kink lies in this cell, each side's parabola is continued up to
@@ -180,11 +190,15 @@ def _across_kinks(nodes: Sequence[_Lanes], t: _Lanes) -> _Lanes:
     dip = further(straight - further(from_left, from_right), zero)
     left_weight, right_weight = (t * -1 + 2) * (right * right + _FLAT), (t + 1) * (left * left + _FLAT)
     bend = (left_weight * left + right_weight * right) / (left_weight + right_weight)
-    return straight - kinked.choose(dip, t * back * bend * -0.5)
+    value = straight - kinked.choose(dip, t * back * bend * -0.5)
+    # A smooth peak bends down all along the stencil, and rises above its nodes by about an eighth of that.
+    peak = reduce(_Lanes.greater, (outer_left, left, right, outer_right)) * -_PEAK
+    top = nodes[2].greater(nodes[3]) + peak.greater(overshoot)
+    return (value > top).choose(top, value)
 
 
 @intrinsic
-def sharp(context: Any, data: Any, corner: Any, strides: Any, fractions: Any) -> Any:
+def sharp(context: Any, data: Any, corner: Any, strides: Any, fractions: Any, overshoot: Any) -> Any:
     """Interpolation on 6^n nodes that keeps kinks, axis by axis. It loads two entries past each row."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -192,17 +206,19 @@ def sharp(context: Any, data: Any, corner: Any, strides: Any, fractions: Any) ->
             return ir.FloatType()(float("nan"))
         stencil = _Stencil(context, builder, signature, arguments, lanes=8)
         positions = [_Lanes(stencil, stencil.spread(t)) for t in cgutils.unpack_tuple(builder, arguments[3])]
+        room = _Lanes(stencil, stencil.spread(arguments[4]))
 
         def along(offsets: tuple[int, ...]) -> _Lanes:
             if len(offsets) == len(positions) - 1:
                 return _Lanes(stencil, stencil.row((*offsets, -2)))
-            return _across_kinks([along((*offsets, node)) for node in range(-2, 4)], positions[len(offsets)])
+            rows = [along((*offsets, node)) for node in range(-2, 4)]
+            return _across_kinks(rows, positions[len(offsets)], room)
 
         row = along(()).value
         nodes = [_Lanes(stencil, stencil.spread(stencil.lane(row, lane))) for lane in range(6)]
-        return stencil.lane(_across_kinks(nodes, positions[-1]).value, 0)
+        return stencil.lane(_across_kinks(nodes, positions[-1], room).value, 0)
 
-    return types.float32(data, types.intp, strides, fractions), emit
+    return types.float32(data, types.intp, strides, fractions, types.float32), emit
 
 
 @inner
@@ -225,12 +241,12 @@ def corrected_multilinear(data: Any, corner: int, strides: Any, fractions: Any) 
 
 
 @apart
-def _sharp(data: Any, corner: int, strides: Any, fractions: Any) -> Any:
-    return sharp(data, corner, strides, fractions)
+def _sharp(data: Any, corner: int, strides: Any, fractions: Any, overshoot: Any) -> Any:
+    return sharp(data, corner, strides, fractions, overshoot)
 
 
 @inner
-def interpolate(data: Any, corner: int, strides: Any, fractions: Any, low: Any, high: Any) -> Any:
+def interpolate(data: Any, corner: int, strides: Any, fractions: Any, care: Care, low: Any, high: Any) -> Any:
     """V in a cell: cubic, or sharp where it bends hard near its zero level, and never a new extremum.
 
     A corner of the target leaves a kink in V along the very trajectories that lead there. If V is
@@ -244,10 +260,10 @@ def interpolate(data: Any, corner: int, strides: Any, fractions: Any, low: Any, 
     if len(strides) > FULL_CUBIC_DIMENSIONS:
         return min(max(corrected_multilinear(data, corner, strides, fractions), least), greatest)
     value = cubic(data, corner, strides, fractions)
-    if abs(value) < _NEAR_ZERO and abs(value - multilinear(data, corner, strides, fractions)) > _BENT * (
-        greatest - least
-    ):
-        value = _sharp(data, corner, strides, fractions)
+    if abs(value) < care.within:
+        bend = abs(value - multilinear(data, corner, strides, fractions))
+        if bend > care.bent * (greatest - least):
+            value = _sharp(data, corner, strides, fractions, care.overshoot)
     return min(max(value, least), greatest)
 
 
