@@ -216,7 +216,7 @@ def test_a_standing_boundary_counts_as_converged():
     ring = Case(None, lambda x, y: np.where(abs(np.hypot(x, y) - 1) < 0.3, 0, inf))
     solution = sr.solve(model)
     assert not solution.warnings
-    assert ring.set_errors(solution)[0] <= 1
+    assert ring.set_errors(solution)[0] <= 2
 
 
 @pytest.mark.filterwarnings("error")

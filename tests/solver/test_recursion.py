@@ -58,8 +58,10 @@ def test_it_is_algorithm_1(dimension):
     expected = algorithm_1(
         model, 8, lambda x, *_: abs(x) <= 0.37, lambda x, *ys: x / 5 + sum(map(np.cos, ys)) / 9
     )
-    solution = sr.solve(model, method="recursion", steps=8)
-    np.testing.assert_allclose(solution._solved.field.values, expected, atol=2e-5)
+    field = sr.solve(model, method="recursion", steps=8)._solved.field
+    clear = abs(expected - field.limit) > 3e-4  # Values at the limit are moved just above it.
+    np.testing.assert_allclose(field.values[clear], expected[clear], atol=2e-5)
+    np.testing.assert_allclose(field.values, expected, atol=6e-4)
     assert np.isfinite(solution.values).mean() > 0.2
 
 

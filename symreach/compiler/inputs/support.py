@@ -55,8 +55,8 @@ def compete(velocities: Array) -> Contest:
 def _directions(velocities: Array) -> Array:
     """Vectors at each probe, within the subspace in which the inputs can move the velocity.
 
-    They are unit vectors once the velocities are stretched to be round. A long, thin set of velocities
-    would otherwise be sampled at its tips alone.
+    They are unit vectors once the velocities are stretched to be roughly round. A long, thin set of
+    velocities would otherwise be sampled at its tips alone.
     """
     spread = (velocities - velocities.mean(axis=0, dtype=float)).transpose(1, 0, 2).astype(float)
     strengths, bases = np.linalg.eigh(spread.transpose(0, 2, 1) @ spread)
@@ -68,7 +68,7 @@ def _directions(velocities: Array) -> Array:
         angles = 2 * np.pi * (np.arange(count) + (probe + 0.5) / len(ranks)) / count
         local = np.c_[np.cos(angles), np.sin(angles)] if rank == 2 else random.normal(size=(count // 2, rank))
         local = local if rank == 2 else np.vstack([local, -local])
-        stretch = np.minimum(np.sqrt(strengths[probe, -1] / strengths[probe, -rank:]), _MOST_STRETCH)
+        stretch = np.clip(np.sqrt(strengths[probe, -1] / strengths[probe, -rank:]) / 2, 1, _MOST_STRETCH)
         directions.append(local / np.linalg.norm(local, axis=1, keepdims=True) * stretch @ basis[:, -rank:].T)
     return np.array(directions, np.float32)
 

@@ -161,7 +161,7 @@ def test_a_weak_disturbance_gets_fewer_samples():
     extra = f'disturbances = {{ a = {UNIT}, b = {UNIT} }}\nconstraints.disturbances = "hypot(a, b) <= 0.25"'
     system = system_of(["u + a", "v + b"], {"u": UNIT, "v": UNIT}, "u^2 + v^2 <= 1", extra=extra)
     samples = sampler_of(system, "disturbances").samples(0)
-    assert 12 <= len(samples) <= 17
+    assert 12 <= len(samples) <= len(sampler_of(system).samples(0)) * 0.6
     assert loss(samples, 0.25) * 0.25 < 0.003
 
 
