@@ -316,6 +316,10 @@ CASES = {
             ),
         ),
     ),
+    "double integrator, with a slight opponent": Case(
+        lambda: make(PLANE, {"x": "y", "y": "u + d/1000"}, SQUARE, [0.5, 1, 1.5], OPPONENT),
+        lambda x, v: to_box(x, v, 0.2),
+    ),
     "round a disc": Case(
         lambda: walker("hypot(x - 1.5, y) <= 0.2", [1, 2, 3, 3.6], problem='obstacle = "x^2 + y^2 <= 1"'),
         round_disc,

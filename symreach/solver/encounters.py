@@ -19,7 +19,7 @@ from symreach.solver.windows import flat, walls
 
 _BATCH = 1 << 17  # Samples in one kernel call.
 _INTERVALS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512])
-_LEAST_DIP = 0.05  # Cells.
+_LEAST_DIP = 0.15  # Cells.
 _FAR = 1e6  # Cells. A margin may be infinite.
 _NO_ROWS = np.empty(0, np.int32)
 

@@ -23,7 +23,7 @@ from symreach.solver.tiles import BlockTiles, survey, tile_count, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
-_STANDING = 1e-3  # Cells a step. A boundary that moves by less is only being worn by interpolation.
+_STANDING = 5e-3  # Cells a step. A boundary that moves by less is only being worn by interpolation.
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,8 @@ class FrontSlab:
             spent <= each.stopping[1] for each in self._summaries.values()
         )
         if before is not None:  # V may still be settling far from a boundary that has long stood still.
-            state.moving = bool(((abs(before - 0.5) < 0.5) & (before - state.level > _STANDING)).any())
+            just_outside = (before > 0) & (before < plan.depth / 2)
+            state.moving = bool((just_outside & (before - state.level > _STANDING)).any())
 
     def finish(self, state: State) -> None:
         for budget in self.problem.budgets[len(state.layers) :]:

@@ -1,19 +1,19 @@
-"""Choose the step, the substeps and the input samples from the model and the grid."""
+"""Choose the step, the substeps and the precision from the model and the grid."""
 
 import math
 from dataclasses import replace
-from itertools import product
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from symreach.contract import Array, Problem, Sampler
+from symreach.contract import Array, Problem
 from symreach.errors import SolveError
 from symreach.solver.field import Method, Plan
 from symreach.solver.grid import Grid
 from symreach.solver.margins import is_thin, shallowest
 from symreach.solver.native.stencils import FULL_CUBIC_DIMENSIONS
-from symreach.solver.probes import Probes, place_probes
+from symreach.solver.probes import Probes, length, place_probes
+from symreach.solver.sampling import choose_samples, crowding
 
 # Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
 # the second with their length, and they balance when a step crosses about the square root of an axis's cells.
@@ -24,10 +24,8 @@ _FEWEST_STEPS = 3
 _MOST_STEPS = 100_000
 _CROSSINGS_TO_CONVERGE = 200  # Of the domain, at the typical speed.
 _MOST_SUBSTEPS = 16
-_MOST_DETAIL = 4
-_MOST_PAIRS = (4096, 512, 128, 64)  # Of input samples, by dimension.
 _WALL_PROBES = 24
-_MOST_SHORTENING, _MOST_CROWDING = 3.0, 6.0
+_MOST_SHORTENING = 3.0
 # Tolerances, in cells.
 _SWITCH_ERROR = 0.06
 _ROUGH_SWITCH_ERROR = 0.3  # Where interpolation rounds off kinks, more steps cost more than they gain.
@@ -35,7 +33,6 @@ _PARABOLA_ERROR = 0.15
 _INTEGRATION_ERROR = 0.03
 _ROUNDING_ERROR = 0.002
 _CLOSING = 0.5
-_SAMPLE_GAP = 1.5
 
 
 def make_plan(
@@ -104,13 +101,13 @@ def _plan_front(
         tolerance = _SWITCH_ERROR if grid.ndim <= FULL_CUBIC_DIMENSIONS else _ROUGH_SWITCH_ERROR
         loss = _typical_length(probes.order_matters(step)) / tolerance
         step = _shorten_until_parabolic(probes, step / min(math.sqrt(max(loss, 1.0)), _MOST_SHORTENING))
-        step /= _crowding(probes, step, thin_target)
+        step /= crowding(probes, step, thin_target)
     if math.isfinite(span):
         steps = _within_reason(lead + math.ceil(span / step - 1e-9))
     substeps = (
         _choose_substeps(probes, step) if substeps is None else substeps + (substeps > 1) * (substeps % 2)
     )
-    controls, disturbances = _choose_samples(problem, probes, step, substeps, thin_target)
+    controls, disturbances = choose_samples(probes, step, substeps, thin_target)
     return Plan(
         method="front",
         horizon=problem.horizon,
@@ -172,19 +169,15 @@ def _within_reason(steps: int) -> int:
     return steps
 
 
-def _length(shift: Array) -> Array:
-    return np.sqrt((shift * shift).sum(axis=0))
-
-
 def _typical_length(shift: Array) -> float:
     """The median, over the states that move at all, of the longest shift."""
-    longest = np.nan_to_num(_length(shift)).max(axis=(0, 1))
+    longest = np.nan_to_num(length(shift)).max(axis=(0, 1))
     return float(np.median(longest[longest > 0])) if longest.any() else 0.0
 
 
 def _error(probes: Probes, end: Array, difference: Array) -> float:
     """Nearly the greatest difference among the paths that stay in the domain."""
-    errors = np.nan_to_num(_length(difference)[probes.stays(end)], nan=1e9)
+    errors = np.nan_to_num(length(difference)[probes.stays(end)], nan=1e9)
     return float(np.sort(errors)[int(0.98 * len(errors))]) if len(errors) else 0.0
 
 
@@ -221,59 +214,3 @@ def _precision(probes: Probes, step: float, substeps: int) -> Literal["float32",
         if max(resolution, _error(probes, double, single - double)) <= _ROUNDING_ERROR
         else "float64"
     )
-
-
-def _blends_everywhere(problem: Problem, thin_target: bool) -> bool:
-    game = len(problem.disturbances.samples(0)) > 1
-    return not (game or thin_target or problem.has_obstacle or problem.kind == "avoid")
-
-
-def _crowding(probes: Probes, step: float, thin_target: bool) -> float:
-    """By how much to shorten a step whose ends lie far apart, where a player has only a few given values."""
-    problem = probes.problem
-    if _blends_everywhere(problem, thin_target) or len(problem.axes) > FULL_CUBIC_DIMENSIONS:
-        return 1.0
-    gaps = [
-        _gap(probes, name, sampler.samples(0), step, 1)
-        for name, sampler in _players(problem).items()
-        if len(sampler.samples(0)) == len(sampler.samples(1))
-    ]
-    return np.clip(max(gaps, default=0.0) / _SAMPLE_GAP, 1.0, _MOST_CROWDING).item()
-
-
-def _players(problem: Problem) -> dict[str, Sampler]:
-    return {"controls": problem.controls, "disturbances": problem.disturbances}
-
-
-def _choose_samples(
-    problem: Problem, probes: Probes, step: float, substeps: int, thin_target: bool
-) -> tuple[Array, Array]:
-    """With one player in the open, the sweep blends neighbouring samples, and few are needed.
-
-    Otherwise a player gets samples until their steps end close together, or a node would cost too much.
-    """
-    players = _players(problem)
-    game = len(problem.disturbances.samples(0)) > 1
-    chosen = {name: sampler.samples(0 if game else 1) for name, sampler in players.items()}
-    if _blends_everywhere(problem, thin_target):
-        return chosen["controls"], chosen["disturbances"]
-    gaps = dict.fromkeys(players, _SAMPLE_GAP)
-    if len(problem.axes) >= 3:  # V is mostly convex, so the player who raises it does best at an extreme.
-        gaps["controls" if problem.kind == "avoid" else "disturbances"] *= 2
-    most = _MOST_PAIRS[min(len(problem.axes), len(_MOST_PAIRS)) - 1]
-    for detail, (name, sampler) in product(range(1, _MOST_DETAIL + 1), players.items()):
-        if _gap(probes, name, chosen[name], step, substeps) > gaps[name]:
-            finer = {**chosen, name: sampler.samples(detail)}
-            chosen = finer if math.prod(map(len, finer.values())) <= most else chosen
-    return chosen["controls"], chosen["disturbances"]
-
-
-def _gap(probes: Probes, player: str, samples: Array, step: float, substeps: int) -> float:
-    """How far the loneliest of a player's landing points is from the next, at a typical state."""
-    if len(samples) == 1:
-        return 0.0
-    changes: dict[str, Any] = {"states": probes.states[:, ::16], player: samples}
-    _, end = replace(probes, **changes).arc(step, substeps)
-    ends = end[:, :, 0] if player == "controls" else end[:, 0]
-    distances = np.nan_to_num(_length(ends[:, :, None] - ends[:, None]))
-    return float(np.median(np.partition(distances, 1, axis=1)[:, 1].max(axis=0)))

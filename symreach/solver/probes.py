@@ -84,5 +84,9 @@ def place_probes(problem: Problem) -> Probes:
     )
 
 
+def length(shift: Array) -> Array:
+    return np.sqrt((shift * shift).sum(axis=0))
+
+
 def some_of(samples: Array) -> Array:
     return samples[np.linspace(0, len(samples) - 1, min(len(samples), _MOST_SAMPLES)).round().astype(int)]

@@ -62,7 +62,7 @@ def test_it_is_algorithm_1(dimension):
     clear = abs(expected - field.limit) > 3e-4  # Values at the limit are moved just above it.
     np.testing.assert_allclose(field.values[clear], expected[clear], atol=2e-5)
     np.testing.assert_allclose(field.values, expected, atol=6e-4)
-    assert np.isfinite(solution.values).mean() > 0.2
+    assert (field.values <= field.limit).mean() > 0.2
 
 
 def test_table_1_of_the_paper():
