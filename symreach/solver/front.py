@@ -19,7 +19,7 @@ from symreach.solver.rule import make_rule
 from symreach.solver.slab import State
 from symreach.solver.tables import BlockStore, BlockTables, Tabulator
 from symreach.solver.threads import in_parallel, thread_count
-from symreach.solver.tiles import BlockTiles, survey, tile_count, tile_slab
+from symreach.solver.tiles import BlockTiles, per_tile, survey, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
@@ -84,7 +84,7 @@ class FrontSlab:
         before = state.level.copy() if last_chance else None
         window = make_window(self.grid, self._walls, self.reads, level)
         if state.changed is None:
-            state.changed = self._tiles_of(np.flatnonzero(state.level < np.float32(plan.band)))
+            state.changed = self._tiles_of(state.level < np.float32(plan.band))
         spent = state.steps * plan.step
         active = {
             box: self._active_tiles(summary, state.changed, spent) for box, summary in self._summaries.items()
@@ -142,17 +142,9 @@ class FrontSlab:
             self._summaries[box] = _Summary(tiles, behind, before, stopping)
         return _Block(tables, met)
 
-    def _tiles_of(self, places: Array) -> Array:
-        """Flags for the tiles that hold these of the slab's nodes."""
-        flags = np.zeros(tile_count(self._tiling), bool)
-        nodes = np.unravel_index(places, box_shape(self._box))
-        flags[
-            sum(
-                index // size * step
-                for index, size, step in zip(nodes, self._tiling.size, self._tiling.strides, strict=True)
-            )
-        ] = True
-        return flags
+    def _tiles_of(self, nodes: Array) -> Array:
+        """Flags for the tiles that hold any of the slab's flagged nodes."""
+        return per_tile(self._tiling, np.logical_or, nodes).ravel()
 
     def _active_tiles(self, summary: _Summary, changed: Array, spent: float) -> Array:
         tiles = summary.tiles
@@ -201,9 +193,8 @@ class FrontSlab:
             cells[nodes[found]], trusted[nodes[found]] = np.maximum(result[found], -plan.depth), True
             nodes = nodes[~found]
         state.level[...] = level[self.rows.start - self.reads.start :][: len(self.rows)]
-        lowered = np.flatnonzero(state.level < before)
         if state.changed is not None:
-            state.changed |= self._tiles_of(lowered)
-        taken = lowered[(state.level.flat[lowered] <= 0) & (before.flat[lowered] > 0)]
+            state.changed |= self._tiles_of(state.level < before)
+        taken = np.flatnonzero((state.level <= 0) & (before > 0))
         earlier = np.minimum(-state.level.flat[taken] / plan.speed, plan.step)
         state.values.flat[taken] = plan.start + state.steps * plan.step - earlier

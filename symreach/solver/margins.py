@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -32,17 +33,18 @@ def shallowest(grid: Grid, margin: Callable[[Arrays, tuple[float, ...]], Array])
     for box in chunks(
         tuple(part if axis in axes else range(1) for axis, part in enumerate(grid.box)), 1 << 22
     ):
-        # More nodes on each side: the same one at a wall, the next ones around a periodic axis.
+        # A chunk needs more nodes on each side only along the axes on which it was cut.
+        modes: list[Any] = ["wrap" if wraps else "clip" for wraps in grid.periodic]
+        pads = [_AROUND * (axis in axes and part != grid.box[axis]) for axis, part in enumerate(box)]
         nodes = [
-            line.take(np.arange(part.start - _AROUND, part.stop + _AROUND), mode="wrap" if wraps else "clip")
-            for line, part, wraps in zip(grid.nodes, box, grid.periodic, strict=True)
+            line.take(np.arange(part.start - pad, part.stop + pad), mode=mode)
+            for line, part, pad, mode in zip(grid.nodes, box, pads, modes, strict=True)
         ]
         centre = least = margin(np.ix_(*nodes), grid.spacing)
         for axis in axes:
-            centre = np.moveaxis(centre, axis, 0)[_AROUND:-_AROUND]
-            lines = np.moveaxis(least, axis, 0)
-            least = reduce(np.minimum, (lines[first:][: len(centre)] for first in range(2 * _AROUND + 1)))
-            centre, least = np.moveaxis(centre, 0, axis), np.moveaxis(least, 0, axis)
+            own = np.arange(len(box[axis])) + pads[axis]
+            shifted = (least.take(own + by, axis, mode=modes[axis]) for by in range(-_AROUND, _AROUND + 1))
+            centre, least = centre.take(own, axis), reduce(np.minimum, shifted)
         bottoms = centre[(centre <= least + 1e-6) & (centre <= math.sqrt(len(axes)) / 2 + 0.05)]
         depth = min(depth, -float(bottoms.max(initial=-math.inf)))
     return depth

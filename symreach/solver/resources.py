@@ -16,20 +16,20 @@ from symreach.solver.threads import thread_count
 
 # Bytes for each node beside the window. `front`: V, W, V at a budget, the index of encounters, and masks.
 _NODE_BYTES = {"front": 21, "recursion": 5}
+_LAYER_BYTES = 48  # For each node near a boundary, with four budgets.
 _INTERPRETER_BYTES = 250 << 20  # Python with SymPy, numba and the kernels loaded.
 # Nanoseconds on one core of the benchmark machine.
 _TABLE_ENTRY_TIME = 8.0
-_INTERPOLATION_TIME = {1: 10.0, 2: 12.0, 3: 20.0, 4: 30.0, 5: 45.0, 6: 70.0}
+_INTERPOLATION_TIME = {1: 20.0, 2: 20.0, 3: 22.0, 4: 25.0, 5: 110.0, 6: 150.0}
 _RECURSION_SPEEDUP = 3.0  # Its interpolation is linear and its step straight.
-_VISITS = 8.0  # A node near the front is swept about this often before the front has passed.
+_PLANNING_SECONDS = 0.05
+_VISITS = 28.0  # A node near the front is swept about this often before the front has passed.
 
 
 @dataclass(frozen=True)
 class Estimate:
     memory: int  # Peak bytes of the process.
-    seconds: (
-        float  # Without compilation. How much of the grid the sets will fill is unknown, so this is rough.
-    )
+    seconds: float  # Without compilation. It is rough: how much of the grid the sets will fill is unknown.
 
 
 def available_memory() -> int:
@@ -43,7 +43,10 @@ def available_memory() -> int:
 
 def array_bytes(grid: Grid, method: Method, copies: int = 0) -> int:
     """All but the tables. `copies` counts further float32 arrays."""
-    return grid.size * (_NODE_BYTES[method] + 4 * copies) + 4 * math.prod(points + 3 for points in grid.shape)
+    near_a_boundary = min(0.4, 3 * grid.ndim / grid.size ** (1 / grid.ndim))
+    layers = round(_LAYER_BYTES * near_a_boundary) if method == "front" else 0
+    window = 4 * math.prod(points + 3 for points in grid.shape)
+    return grid.size * (_NODE_BYTES[method] + layers + 4 * copies) + window
 
 
 def require_room(grid: Grid, method: Method, available: int, copies: int = 0) -> int:
@@ -77,7 +80,7 @@ def estimate(problem: Problem, plan: Plan, memory_limit: int) -> Estimate:
     memory = (
         _INTERPRETER_BYTES + array_bytes(grid, plan.method, history_copies(plan)) + min(tables, memory_limit)
     )
-    return Estimate(memory, nanoseconds * 1e-9 / thread_count())
+    return Estimate(memory, _PLANNING_SECONDS + nanoseconds * 1e-9 / thread_count())
 
 
 def format_bytes(count: float) -> str:

@@ -27,10 +27,6 @@ def tile_slab(grid: Grid, box: Box, samples: int) -> Tiling:
     return Tiling(lower, upper, tuple(size), strides(counts), grid.shape, grid.periodic)
 
 
-def tile_count(tiling: Tiling) -> int:
-    return tiling.strides[0] * math.ceil((tiling.upper[0] - tiling.lower[0]) / tiling.size[0])
-
-
 def per_tile(tiling: Tiling, reduction: np.ufunc, values: Array) -> Array:
     """Reduce an array over each tile of a box that starts at one. Axes of length 1 stay."""
     for axis, size in enumerate(tiling.size):

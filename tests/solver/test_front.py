@@ -225,3 +225,8 @@ def test_a_state_outside_the_domain_does_not_pass_for_safe_in_silence():
     assert not solution.contains([2], 1)
     with pytest.warns(sr.SymreachWarning, match="not known to be safe"):
         solution.contains([2.1], 1)
+
+
+def test_a_creeping_boundary_does_not_count_as_converged():
+    with pytest.warns(sr.SymreachWarning, match="still growing"):
+        sr.solve(make(LINE, {"x": "where(x < -0.5, 0.001, 1)"}, "x >= 1", "[inf]", ""))
