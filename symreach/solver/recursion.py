@@ -9,7 +9,7 @@ from symreach.contract import Array, Problem
 from symreach.solver.field import Plan
 from symreach.solver.grid import Box, Grid, box_shape, chunks, slices
 from symreach.solver.native.layout import Tables
-from symreach.solver.native.recursion import sweep
+from symreach.solver.native.recursion import Row, sweep
 from symreach.solver.slab import State
 from symreach.solver.tables import BlockStore, Tabulator, require_finite
 from symreach.solver.threads import in_parallel
@@ -52,7 +52,9 @@ class RecursionSlab:
 
         def run(tables: Tables, chunk: Box) -> None:
             lower, upper = tuple(part.start for part in chunk), tuple(part.stop for part in chunk)
-            sweep(window, tables, lower, upper, outside, *arrays)
+            numbers = np.empty((2 * len(chunk) + 1, len(chunk[-1])), np.float32)
+            row = Row(numbers[len(chunk) :], numbers[: len(chunk)], np.empty(len(chunk[-1]), np.int64))
+            sweep(window, tables, lower, upper, outside, *arrays, row)
 
         for block in self._blocks:
             in_parallel(partial(run, self._tables[block].native), chunks(block))

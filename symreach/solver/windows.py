@@ -8,7 +8,9 @@ from symreach.contract import Array, Problem
 from symreach.solver.grid import Box, Grid, box_shape, strides
 from symreach.solver.native.layout import Flat, Window
 from symreach.solver.native.stencils import OVERREAD, ghost_nodes
+from symreach.solver.threads import in_parallel, thread_count
 
+_NODES_FOR_A_THREAD = 1 << 19
 _SLACK = 1e-3  # Cells. A path that slides along a wall must not fail by rounding.
 
 
@@ -41,7 +43,9 @@ def make_window(grid: Grid, limits: list[tuple[np.float32, np.float32]], rows: r
     data = np.empty(math.prod(shape) + OVERREAD, np.float32)
     padded, data[-OVERREAD:] = data[:-OVERREAD].reshape(shape), 0
     inside = [slice(ghosts, ghosts + length) for length in level.shape]
-    padded[tuple(inside)] = level
+    shares = int(np.clip(level.size // _NODES_FOR_A_THREAD, 1, thread_count()))
+    pairs = zip(np.array_split(padded[tuple(inside)], shares), np.array_split(level, shares), strict=True)
+    in_parallel(lambda pair: np.copyto(*pair), pairs)
     for axis, (length, wrap) in enumerate(zip(level.shape, wraps, strict=True)):
         inside[axis] = slice(None)
         line = padded[tuple(inside)].swapaxes(axis, 0)

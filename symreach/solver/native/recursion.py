@@ -1,15 +1,15 @@
 """One sweep of the paper's Algorithm 1."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symreach.contract import Array
-from symreach.solver.native.jit import kernel, tuple_setitem
+from symreach.solver.native.jit import apart, inner, kernel, tuple_setitem
 from symreach.solver.native.layout import (
-    INFINITY,
     Flat,
     Integers,
+    Reals,
     Tables,
     Window,
     entries_of,
@@ -18,6 +18,62 @@ from symreach.solver.native.layout import (
     offset,
 )
 from symreach.solver.native.stencils import multilinear
+
+_ASTRAY = -(1 << 60)  # Added to a corner whose cell is beyond a wall or a seam.
+
+
+class Row(NamedTuple):
+    """Room for the steps from one row of nodes along the last axis. Each thread needs its own."""
+
+    numbers: Array  # (tables, nodes), float32.
+    fractions: Array  # (axes, nodes), float32.
+    corners: Array  # int64
+
+
+@inner
+def _fetch(tables: Tables, entries: Integers, control: int, row: Row) -> None:
+    for table in range(len(entries)):
+        first = np.uintp(entries[table] + control * tables.control_strides[table])
+        numbers = row.numbers[table]
+        if tables.node_strides[table][-1]:
+            for index in range(len(numbers)):
+                numbers[index] = tables.data[first + np.uintp(index)]
+        else:
+            for index in range(len(numbers)):
+                numbers[index] = tables.data[first]
+
+
+@inner
+def _land(window: Window, first: Integers, row: Row) -> None:
+    """`landing` for a whole row, in loops that vectorize. It leaves out walls and seams."""
+    corners = row.corners
+    for index in range(len(corners)):
+        corners[index] = window.origin
+    for axis in range(len(first)):
+        shifts, fractions, along = row.numbers[axis], row.fractions[axis], axis == len(first) - 1
+        start, stride = first[axis], window.strides[axis]
+        least, greatest = window.first_cell[axis], window.last_cell[axis]
+        for index in range(len(corners)):
+            whole = np.floor(shifts[index])
+            fractions[index] = shifts[index] - whole
+            cell = start + index * along + np.int64(whole)
+            corners[index] += cell * stride if (cell >= least) & (cell <= greatest) else _ASTRAY
+
+
+@inner
+def _column(array: Array, index: int, like: Reals) -> Reals:
+    for axis in range(len(like)):
+        like = tuple_setitem(like, axis, array[axis, np.uintp(index)])
+    return like
+
+
+@apart
+def _at_the_edge(window: Window, node: Integers, shift: Reals, outside: Any) -> Any:
+    for axis in range(len(node)):
+        if not window.lower_wall[axis] <= np.float32(node[axis]) + shift[axis] <= window.upper_wall[axis]:
+            return outside
+    corner, fractions = landing(window, node, shift)
+    return multilinear(window.data, corner, window.strides, fractions)
 
 
 @kernel
@@ -30,34 +86,28 @@ def sweep(
     frozen: Array,
     values: Array,
     own: Flat,
+    row: Row,
 ) -> None:
     """W <- min over u of C + W(F) on the box from `lower` to `upper`, except at the target's `frozen` nodes.
 
     `tables` holds the displacement along each axis, then C. A step that leaves the domain finds `outside`.
     """
     last = len(lower) - 1
-    row = lower
-    while row[0] < upper[0]:
-        for index in range(lower[last], upper[last]):
-            node = tuple_setitem(row, last, index)
-            here = np.uintp(offset(own.origin, own.strides, node))
-            if frozen[here]:
-                continue
-            entries = entries_of(tables, node)
-            best = INFINITY
-            for control in range(tables.controls):
-                shift, inside = window.zeros, True
-                for axis in range(len(node)):
-                    moved = tables.data[np.uintp(entries[axis] + control * tables.control_strides[axis])]
-                    position = np.float32(node[axis]) + moved
-                    inside &= (position >= window.lower_wall[axis]) & (position <= window.upper_wall[axis])
-                    shift = tuple_setitem(shift, axis, moved)
-                ahead = outside
-                if inside:
-                    corner, fractions = landing(window, node, shift)
+    first, costs = lower, row.numbers[len(lower)]
+    while first[0] < upper[0]:
+        start, entries = offset(own.origin, own.strides, first), entries_of(tables, first)
+        for control in range(tables.controls):
+            _fetch(tables, entries, control, row)
+            _land(window, first, row)
+            for index in range(len(costs)):
+                here, corner = np.uintp(start + index), row.corners[index]
+                if corner >= 0:
+                    fractions = _column(row.fractions, index, window.zeros)
                     ahead = multilinear(window.data, corner, window.strides, fractions)
-                best = min(
-                    best, ahead + tables.data[np.uintp(entries[-1] + control * tables.control_strides[-1])]
-                )
-            values[here] = best
-        row = following(row, lower, upper)
+                else:
+                    node = tuple_setitem(first, last, lower[last] + index)
+                    ahead = _at_the_edge(window, node, _column(row.numbers, index, window.zeros), outside)
+                if not frozen[here]:
+                    total = ahead + costs[index]
+                    values[here] = min(values[here], total) if control else total
+        first = following(first, lower, upper)
