@@ -20,6 +20,7 @@ def make_rule(margins: Margins) -> Rule:
     """The rule of the first step."""
     problem, plan = margins.problem, margins.plan
     avoid, endless = problem.kind == "avoid", math.isinf(plan.horizon)
+    game = len(plan.disturbances) > 1
     within, bent = _CAREFUL if plan.steps > _LONG_MARCH else _QUICK
     # One node whose V overshoots is a refuge for all that can reach it, and would halt a slow unsafe set.
     overshoot = 0.0 if avoid and len(plan.controls) > 1 and plan.steps > _LONG_MARCH else math.inf
@@ -32,5 +33,5 @@ def make_rule(margins: Margins) -> Rule:
         rate=np.float32(margins.rate),
         slack=np.float32(_SLACK_TO_CONVERGE if endless else min(_SLACK_A_STEP, _SLACK_IN_ALL / plan.steps)),
         care=Care(*np.array([within, bent, overshoot], np.float32)),
-        neighbours=blend_partners(problem, np.array(plan.controls)),
+        neighbours=np.empty((0, 0), np.int64) if game else blend_partners(problem, np.array(plan.controls)),
     )

@@ -4,9 +4,11 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
+
+_CONFIG: Any = numba.config
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -14,7 +16,11 @@ Result = TypeVar("Result")
 
 def thread_count() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(_CONFIG.NUMBA_NUM_THREADS)
+
+
+def limit_threads(most: int) -> None:
+    _CONFIG.NUMBA_NUM_THREADS = min(thread_count(), most)
 
 
 @cache

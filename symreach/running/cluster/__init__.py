@@ -30,6 +30,6 @@ def connected(client: object) -> AbstractContextManager[Any]:
     except ImportError as error:
         raise SolveError(
             f"Solving on a cluster needs Dask, which cannot be imported ({error}). "
-            'Install it with: pip install "symreach[dask]"'
+            'Install it with: pip install "dask[distributed]"'
         ) from None
     return connect(client)

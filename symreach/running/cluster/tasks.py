@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
 from dask.sizeof import sizeof
 from distributed import get_worker
@@ -18,6 +17,7 @@ from symreach.running import pieces
 from symreach.solver.field import Plan
 from symreach.solver.march import make_slab, walls_touched
 from symreach.solver.slab import Slab, State
+from symreach.solver.threads import limit_threads
 
 _THIS_PROCESS = os.urandom(16)
 
@@ -51,8 +51,7 @@ class Tables:
 
 def _keep_to_own_threads() -> None:
     """The solver's pool would take every core of a machine that several workers share."""
-    config: Any = numba.config
-    config.NUMBA_NUM_THREADS = min(config.NUMBA_NUM_THREADS, get_worker().state.nthreads)
+    limit_threads(get_worker().state.nthreads)
 
 
 def held_bytes(holder: object) -> int:
