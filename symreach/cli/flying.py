@@ -87,7 +87,7 @@ def simulate(
     lines = {
         "Outcome": flown.outcome,
         "Cost": flown.cost if flown.reached else None,
-        "Value at the start": record["value"],
+        "Value at the end" if solution.model.kind == "forward" else "Value at the start": record["value"],
         "Duration": float(flown.times[-1] - flown.times[0]),
     }
     shown = sorted({step * (len(rows) - 1) // (_ROWS_SHOWN - 1) for step in range(_ROWS_SHOWN)})

@@ -95,7 +95,9 @@ def _fly(solved: Solved, state: list[float]) -> Trajectory:
 
     trajectory = Solution(solved).simulate(state)
     if not trajectory.reached and solved.model.kind != "avoid":
-        remark(f"Warning: the path from {', '.join(map(cell, state))} does not arrive: {trajectory.outcome}.")
+        remark(
+            f"Warning: the path from {', '.join(map(cell, state))} does not arrive ({trajectory.outcome})."
+        )
     return trajectory
 
 

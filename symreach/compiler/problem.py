@@ -67,9 +67,9 @@ class Translation:
         system, horizon = self.system, self.bounds.horizon
         if system.time is None:
             return ()
-        latest_start = system.solver.latest_start
+        latest_start = 0.0 if system.kind == "forward" else system.solver.latest_start
         if latest_start is None:
-            latest_start = 0.0 if system.kind == "forward" else horizon
+            latest_start = horizon
         points = system.solver.time_points or _CLOCK_POINTS.get(len(system.states), _FEWEST_CLOCK_POINTS)
         return (StateAxis(system.time, sp.S.Zero, sp.Float(latest_start + horizon), points),)
 

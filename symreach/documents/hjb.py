@@ -39,8 +39,11 @@ def meaning(written: Written) -> Iterator[Block]:
         sentences.append(f"The disturbance sees the control at each instant and does its worst{order}.")
     sentences.append(_SET_MEANINGS[model.kind])
     if timed:
-        instant = "the least value over all {t}" if model.kind == "forward" else "the value at time 0"
-        sentences.append(f"Unless it is given a time, a solution answers with {instant}.")
+        sentences.append(
+            "A solution answers with the least value over all {t}."
+            if model.kind == "forward"
+            else "Unless it is given a time, a solution answers with the value at time 0."
+        )
     wording = " ".join(sentences)
     clauses = {
         "{when}": " at time {t}" * timed,

@@ -128,6 +128,13 @@ class Guide:
 
     def cost_to_go(self, points: Array) -> Array:
         """As `smooth`, but never drawn to a lower W on the far side of a thin obstacle."""
+        if self.forward and self.problem.clocked:
+            # Paths back from one moment ride the set's edge and may all cost the same. V tells them apart.
+            held, layer = self.held(points), len(self.field.layers) - 1
+            if layer >= 0:
+                outward = self.reader.margins(held, layer) + self.plan.depth
+                values = np.minimum(self.reader.values(held), self.field.limit)
+                return values + outward / self.plan.speed
         blended = self.smooth(points)
         if not self.problem.has_obstacle:
             return blended

@@ -23,6 +23,7 @@ _TIE = 1e-6  # Cells.
 def safety_margin(solved: Solved, states: ArrayLike, time: ArrayLike) -> Any:
     guide = _avoiding(solved, "safety_margin")
     points, single = solved.points(states, time)
+    solved.warn_if_unknown(points)
     margins = np.minimum(guide.clearance(points), guide.kernels.target(list(points.T), guide.grid.spacing))
     inside = np.flatnonzero(guide.reader.in_domain(points))
     unsafe = within(least_costs(guide.reader, points[inside]), solved.model.budgets[-1])
@@ -47,6 +48,7 @@ def safe_control(
         solved.points(states, time),
         as_rows(desired, guide.controller.names, "control"),
     )
+    solved.warn_if_unknown(points)
     if len(points) != len(requests) and 1 not in (len(points), len(requests)):
         raise QueryError(
             f"Give one desired control, or one for each of the {len(points)} states, not {len(requests)}."

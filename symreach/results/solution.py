@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from importlib import import_module
@@ -14,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symreach.contract import Array
-from symreach.errors import SymreachWarning
 from symreach.model import Model
 from symreach.results.arguments import as_budget
 from symreach.results.solved import Solved
@@ -101,13 +99,7 @@ class Solution:
         """The least cost from each state. It is inf outside the domain and above what was solved."""
         points, single = self._solved.points(states, time)
         values = least_costs(self._solved.reader, points)
-        if self._solved.problem.kind == "avoid" and not self._solved.reader.in_domain(points).all():
-            warnings.warn(
-                "A state is outside the domain, where nothing was solved. It reads as outside the unsafe "
-                "set, but is not known to be safe. Widen the states' ranges.",
-                SymreachWarning,
-                stacklevel=2,
-            )
+        self._solved.warn_if_unknown(points)
         return float(values[0]) if single else values
 
     def contains(self, states: ArrayLike, budget: float, time: ArrayLike = 0.0) -> Any:

@@ -1,6 +1,7 @@
 """A solved field with its model: what the code behind `Solution` works on."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from symreach.compiler import CompiledModel
 from symreach.contract import Array, Axis, Problem
-from symreach.errors import QueryError, suggestion
+from symreach.errors import QueryError, SymreachWarning, suggestion
 from symreach.model import Model
 from symreach.model.number import read_number
 from symreach.results.arguments import as_rows
@@ -51,6 +52,16 @@ class Solved:
             rows = np.column_stack([rows, self.times(time, len(rows))])
         return rows, single
 
+    def warn_if_unknown(self, points: Array) -> None:
+        """For an avoid model, the answer beyond a wall could pass for a promise of safety."""
+        if self.problem.kind == "avoid" and not self.reader.in_domain(points).all():
+            warnings.warn(
+                "A state is outside the domain, where nothing was solved. Whatever it reads as, "
+                "it is not known to be safe. Widen the states' ranges.",
+                SymreachWarning,
+                stacklevel=3,
+            )
+
     def held(self, at: Mapping[str, float | str] | None) -> dict[int, float]:
         """The values that a slice such as {"theta": "pi"} fixes, by axis of the solver's grid."""
         if not isinstance(at, Mapping | None):
@@ -61,7 +72,7 @@ class Solved:
                 raise QueryError(f"The model has no state '{name}'. {suggestion(str(name), names)}")
             index, value = names.index(str(name)), read_number(given, f"at {name}")
             axis = self.field.grid.axes[index]
-            if index == len(self.axes):
+            if index == len(self.axes) and not self.problem.forward:
                 self.times(value, 1)
             elif not (axis.lower <= value <= axis.upper or (axis.periodic and math.isfinite(value))):
                 raise QueryError(
@@ -74,6 +85,11 @@ class Solved:
         times = as_rows(time, ["t"], "time")[0][:, 0]
         if len(times) not in (1, count):
             raise QueryError(f"Give one time, or one for each of the {count} states, not {len(times)}.")
+        if self.problem.clocked and self.problem.forward and times.any():
+            raise QueryError(
+                "A forward model leaves its start set at t = 0, and answers for the best arrival time. "
+                "Leave the time out, or see one arrival time in a plot or an export, with t in the slice."
+            )
         if self.problem.clocked and len(times):
             latest = self.field.grid.axes[-1].upper - self.field.plan.horizon
             if times.min() < 0 or times.max() > latest * (1 + 1e-9):

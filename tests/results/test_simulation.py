@@ -161,6 +161,20 @@ def test_a_forward_path_with_time_starts_at_zero():
     assert abs(path.states[0, 0]) <= 0.2 + 1e-6
 
 
+def test_a_forward_set_in_a_rising_tide():
+    """At time T the set is a disc of radius 0.3 + T round (T²/4, 0)."""
+    heading = sr.control("heading", ("-pi", "pi"))
+    dynamics = {x: "cos(heading) + t/2", y: "sin(heading)"}
+    model = sr.Model(dynamics, kind="forward", start=x**2 + y**2 <= 0.09, budgets=2, controls=[heading])
+    solution = sr.solve(model.replace(solver={"time_points": 51}), points=61)
+    for state, front_speed in (([0.64 - 1.9, 0], 0.2), ([0.64, -1.9], 1)):
+        assert solution.value(state) == pytest.approx(1.6, abs=0.02 / front_speed)  # A fifth of a cell.
+        assert solution.simulate(state).cost == pytest.approx(1.6, abs=0.2)
+    with pytest.raises(sr.QueryError, match="leaves its start set at t = 0"):
+        solution.value([0, 0], time=0.5)
+    assert len(solution.boundary(2, at={"t": 1})) > 0
+
+
 def test_an_avoid_model_puts_off_the_hit_and_may_leave_the_domain():
     solution = sr.solve(sr.Model({x: y, y: u}, kind="avoid", target=x >= 2, budgets=[4]), points=61)
     doomed, safe = solution.simulate([1, 2]), solution.simulate([-2.5, -2])

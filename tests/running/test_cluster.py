@@ -239,4 +239,6 @@ sr.solve(model, client="never-reached")
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert ended.stdout == "(21, 21)\n"
-    assert "SolveError: Solving on a cluster needs Dask" in ended.stderr and "dask[distributed]" in ended.stderr
+    assert (
+        "SolveError: Solving on a cluster needs Dask" in ended.stderr and "dask[distributed]" in ended.stderr
+    )

@@ -216,7 +216,7 @@ def test_a_standing_boundary_counts_as_converged():
     ring = Case(None, lambda x, y: np.where(abs(np.hypot(x, y) - 1) < 0.3, 0, inf))
     solution = sr.solve(model)
     assert not solution.warnings
-    assert ring.set_errors(solution)[0] <= 2
+    assert ring.set_errors(solution)[0] <= 1
 
 
 @pytest.mark.filterwarnings("error")
@@ -225,6 +225,15 @@ def test_a_state_outside_the_domain_does_not_pass_for_safe_in_silence():
     assert not solution.contains([2], 1)
     with pytest.warns(sr.SymreachWarning, match="not known to be safe"):
         solution.contains([2.1], 1)
+    with pytest.warns(sr.SymreachWarning, match="not known to be safe"):
+        solution.safety_margin([2.1])
+
+
+def test_the_boundary_of_an_infinite_budget_lies_between_the_nodes():
+    solution, speeds = sr.solve(CASES["braking"].model()), np.linspace(0.3, 1.8, 200)
+    for shift, unsafe in ((-0.004, False), (0.004, True)):  # A sixth of a cell.
+        states = np.column_stack([1 - speeds**2 / 2 + shift, speeds])
+        assert (solution.contains(states, inf) == unsafe).all()
 
 
 def test_a_creeping_boundary_does_not_count_as_converged():

@@ -83,6 +83,8 @@ class _Sampler:
         dynamics, cost = self.rates(states, [inputs[symbol] for symbol in symbols])
         with np.errstate(all="ignore"):
             cells = [rate / cost / axis.spacing for rate, axis in zip(dynamics, self.axes, strict=True)]
+            if self.system.time is not None:  # The clock runs for all inputs, and excuses no loss of speed.
+                cells[-1] = cells[-1] - cells[-1].min(axis=0)
         return np.stack([np.broadcast_to(part, (len(points), _PROBES)) for part in cells], axis=2)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from symreach.contract import Array
 from symreach.solver.native.jit import inner, kernel
 
+_GREATEST = float(np.finfo(np.float32).max)
+
 
 class Nodes(NamedTuple):
     """A grid's layout, and room for the cell in hand. Each thread needs its own."""
@@ -184,7 +186,7 @@ def read_values(grid: Nodes, values: Array, layers: Layers, step: Any, points: A
             if layers.cutoffs[layer] < least or _margin(grid, values, layers, layer) > 0:
                 low = layers.budgets[layer]
             else:
-                high = layers.budgets[layer]
+                high = min(layers.budgets[layer], _GREATEST)  # Inside an infinite budget's set, W is finite.
                 break
         if least == greatest:
             value = least
