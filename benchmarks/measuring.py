@@ -17,11 +17,12 @@ def timed(function, *arguments, **keywords):
     return result, time.perf_counter() - begin
 
 
-def warm_solve(model, repeats=1, **keywords):
+def warm_solve(model, repeats=1, points=None, **keywords):
     """The solution and the least time of a solve, with its planning and tables but no compilation."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SymreachWarning)
-        sr.solve(model, **{**keywords, "points": 5 if len(model.states) > 3 else 17})
+        sr.solve(model, points=5 if len(model.states) > 3 else 17, **keywords)
+        model = model.replace(points=points)
         runs = [timed(sr.solve, model, **keywords) for _ in range(repeats)]
     return runs[0][0], min(seconds for _, seconds in runs)
 

@@ -3,7 +3,7 @@
     python -m benchmarks.peer MODEL OUTPUT.npz POINTS...
 
 It runs as a process of its own, so that the whole process can be timed. It saves V at each budget and
-the time of the solve without its compilation.
+the time of each solve without its compilation. A short solve is repeated.
 """
 
 import sys
@@ -91,9 +91,12 @@ def main(name, output, *points):
     )
     times = -jnp.array([0.0, *budgets])
     compiled = hj.solve.lower(settings, dynamics, grid, times, target, progress_bar=False).compile()
-    begin = time.perf_counter()
-    values = compiled(settings, grid, times, target).block_until_ready()
-    np.savez(output, values=values[1:], budgets=budgets, seconds=time.perf_counter() - begin)
+    seconds = []
+    while len(seconds) < 5 and sum(seconds) < 15:
+        begin = time.perf_counter()
+        values = compiled(settings, grid, times, target).block_until_ready()
+        seconds.append(time.perf_counter() - begin)
+    np.savez(output, values=values[1:], budgets=budgets, seconds=seconds)
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ def run_peer(name, shape, error_of, folder):
         level = np.pad(level, [(0, int(state.periodic)) for state in states], mode="wrap")
         return RegularGridInterpolator(lines, level, bounds_error=False, fill_value=None)(points) <= 0
 
-    return Run(shape, error_of(contains), float(saved["seconds"]), whole)
+    return Run(shape, error_of(contains), saved["seconds"].min(), whole - saved["seconds"][1:].sum())
 
 
 def our_process_seconds(name, shape, folder):

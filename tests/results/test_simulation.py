@@ -170,7 +170,7 @@ def test_a_forward_set_in_a_rising_tide():
     for state, front_speed in (([0.64 - 1.9, 0], 0.2), ([0.64, -1.9], 1)):
         assert solution.value(state) == pytest.approx(1.6, abs=0.02 / front_speed)  # A fifth of a cell.
         assert solution.simulate(state).cost == pytest.approx(1.6, abs=0.2)
-    with pytest.raises(sr.QueryError, match="leaves its start set at t = 0"):
+    with pytest.raises(sr.SymreachError, match="leaves its start set at t = 0"):
         solution.value([0, 0], time=0.5)
     assert len(solution.boundary(2, at={"t": 1})) > 0
 
