@@ -39,7 +39,9 @@ def make_grid(lower, upper, points, periodic=None):
 
 
 def square(grid, centre, half_width):
-    return jnp.max(jnp.abs(grid.states[..., :2] - jnp.array(centre)), axis=-1) - half_width
+    """The signed Euclidean distance, on which the peer is more accurate than on the maximum norm."""
+    excess = jnp.abs(grid.states[..., :2] - jnp.array(centre)) - half_width
+    return jnp.linalg.norm(jnp.maximum(excess, 0), axis=-1) + jnp.minimum(excess.max(axis=-1), 0)
 
 
 def disc(grid, radius):
