@@ -161,7 +161,7 @@ def test_a_forward_path_with_time_starts_at_zero():
     assert abs(path.states[0, 0]) <= 0.2 + 1e-6
 
 
-def test_a_forward_set_in_a_rising_tide():
+def test_a_forward_set_in_a_rising_tide(tmp_path):
     """At time T the set is a disc of radius 0.3 + T round (T²/4, 0)."""
     heading = sr.control("heading", ("-pi", "pi"))
     dynamics = {x: "cos(heading) + t/2", y: "sin(heading)"}
@@ -172,7 +172,10 @@ def test_a_forward_set_in_a_rising_tide():
         assert solution.simulate(state).cost == pytest.approx(1.6, abs=0.2)
     with pytest.raises(sr.SymreachError, match="leaves its start set at t = 0"):
         solution.value([0, 0], time=0.5)
-    assert len(solution.boundary(2, at={"t": 1})) > 0
+    solution.export(tmp_path / "edge.csv", budget=2, at={"t": 1})
+    edge = np.genfromtxt(tmp_path / "edge.csv", delimiter=",", names=True)
+    assert len(edge) > 100
+    assert np.hypot(edge["x"] - 0.25, edge["y"]) == pytest.approx(1.3, abs=0.03)
 
 
 def test_an_avoid_model_puts_off_the_hit_and_may_leave_the_domain():
