@@ -23,6 +23,7 @@ from symreach.solver.tiles import BlockTiles, per_tile, survey, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
+_RUNS_A_SHARE = 16
 _STANDING = 5e-3  # Cells a step. A boundary that moves by less is only being worn by interpolation.
 
 
@@ -46,6 +47,13 @@ class _Summary:
     stopping: tuple[
         float, float
     ]  # The budgets, above the first, between which stopping in the target changes.
+
+
+def _deal(tiles: Array, shares: int) -> list[Array]:
+    """Each share takes runs of tiles from all over the block, since some regions cost more than others."""
+    run = max(1, len(tiles) // (shares * _RUNS_A_SHARE))
+    owners = np.arange(len(tiles)) // run % shares
+    return [tiles[owners == share] for share in range(shares)]
 
 
 class FrontSlab:
@@ -169,7 +177,7 @@ class FrontSlab:
         shares = int(np.clip(work // _WORK_FOR_A_THREAD, 1, thread_count() * (1 if work < 1e6 else 4)))
         in_parallel(
             lambda share: sweep(window, block.tables.native, block.met, rule, self._tiling, share, part, out),
-            np.array_split(tiles, shares),
+            _deal(tiles, shares),
         )
 
     def _keep_layer(self, state: State, level: Array, budget: float) -> None:
