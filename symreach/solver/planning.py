@@ -12,7 +12,7 @@ from symreach.solver.field import Method, Plan
 from symreach.solver.grid import Grid
 from symreach.solver.margins import is_thin, shallowest
 from symreach.solver.native.stencils import FULL_CUBIC_DIMENSIONS
-from symreach.solver.probes import Probes, length, place_probes
+from symreach.solver.probes import Probes, length, place_probes, some_of
 from symreach.solver.sampling import choose_samples, crowding
 
 # Each step interpolates once and holds its inputs fixed. The first error grows with the number of steps and
@@ -119,7 +119,7 @@ def _plan_front(
         disturbances=_rows(disturbances),
         precision=_precision(probes, step, substeps),
         speed=speed,
-        band=max(band, math.hypot(*grid.shape)) if _doom_beyond_walls(probes, step) else band,
+        band=max(band, math.hypot(*grid.shape)) if _doom_beyond_walls(probes, step, controls) else band,
         depth=band,
         thin_target=thin_target,
         thin_obstacle=problem.has_obstacle and is_thin(grid, problem.kernels.obstacle),
@@ -127,7 +127,7 @@ def _plan_front(
     )
 
 
-def _doom_beyond_walls(probes: Probes, step: float) -> bool:
+def _doom_beyond_walls(probes: Probes, step: float, controls: Array) -> bool:
     """Whether some state is forced out of the domain on its way to a target to avoid.
 
     The unsafe set then enters through that wall by extrapolation alone, for which V must not be cut off.
@@ -144,7 +144,8 @@ def _doom_beyond_walls(probes: Probes, step: float) -> bool:
     states = np.tile(probes.states[:, :_WALL_PROBES], len(walls))
     for wall, (index, end) in enumerate(walls):
         states[index].reshape(len(walls), -1)[wall] = end
-    probes = replace(probes, states=states)
+    # Near a corner the extreme controls may leave by different walls, while one between them stays.
+    probes = replace(probes, states=states, controls=np.vstack([probes.controls, some_of(controls)]))
     _, shift = probes.arc(step, 1)
     ends = [
         start + np.nan_to_num(move) * cell

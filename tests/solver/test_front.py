@@ -6,6 +6,7 @@ from numpy import inf, pi
 
 import symreach as sr
 from benchmarks.references import load_reference, set_error
+from symreach.running.driver import prepare
 from tests.closed_forms import ANY_DIRECTION, CASES, DOUBLE, LINE, PLANE, Case, make, plus, round_disc, walker
 
 pytestmark = pytest.mark.filterwarnings("ignore::symreach.SymreachWarning")
@@ -239,3 +240,11 @@ def test_the_boundary_of_an_infinite_budget_lies_between_the_nodes():
 def test_a_creeping_boundary_does_not_count_as_converged():
     with pytest.warns(sr.SymreachWarning, match="still growing"):
         sr.solve(make(LINE, {"x": "where(x < -0.5, 0.001, 1)"}, "x >= 1", "[inf]", ""))
+
+
+def test_v_is_cut_off_unless_every_control_leaves_the_domain():
+    """Near a corner of Air3D's domain, u = -1 and u = 1 leave by different walls, but u = 0 stays."""
+    plan = prepare(sr.load("air3d").replace(points=(36, 28, 35))).plan
+    assert plan.band == plan.depth
+    plan = prepare(CASES["falling through the wall"].model()).plan
+    assert plan.band > plan.depth
