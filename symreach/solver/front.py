@@ -23,6 +23,7 @@ from symreach.solver.tiles import BlockTiles, per_tile, survey, tile_slab
 from symreach.solver.windows import flat, halo_rows, make_window, walls
 
 _WORK_FOR_A_THREAD = 4000  # Interpolations. Fewer are done sooner than a thread wakes.
+_LONG_SWEEP = 1_000_000  # Interpolations.
 _RUNS_A_SHARE = 16
 _STANDING = 5e-3  # Cells a step. A boundary that moves by less is only being worn by interpolation.
 
@@ -49,8 +50,14 @@ class _Summary:
     ]  # The budgets, above the first, between which stopping in the target changes.
 
 
-def _deal(tiles: Array, shares: int) -> list[Array]:
-    """Each share takes runs of tiles from all over the block, since some regions cost more than others."""
+def _deal(tiles: Array, work: int) -> list[Array]:
+    """Some regions cost more than others. A long sweep evens that out with several shares for each thread.
+
+    A short one has a single share for each, made of runs of tiles from all over the block.
+    """
+    if work >= _LONG_SWEEP:
+        return np.array_split(tiles, 4 * thread_count())
+    shares = int(np.clip(work // _WORK_FOR_A_THREAD, 1, thread_count()))
     run = max(1, len(tiles) // (shares * _RUNS_A_SHARE))
     owners = np.arange(len(tiles)) // run % shares
     return [tiles[owners == share] for share in range(shares)]
@@ -174,10 +181,9 @@ class FrontSlab:
         self, window: Window, block: _Block, rule: Rule, tiles: Array, part: np.float32, out: Output
     ) -> None:
         work = len(tiles) * math.prod(self._tiling.size) * len(self.plan.controls)
-        shares = int(np.clip(work // _WORK_FOR_A_THREAD, 1, thread_count() * (1 if work < 1e6 else 4)))
         in_parallel(
             lambda share: sweep(window, block.tables.native, block.met, rule, self._tiling, share, part, out),
-            _deal(tiles, shares),
+            _deal(tiles, work),
         )
 
     def _keep_layer(self, state: State, level: Array, budget: float) -> None:
